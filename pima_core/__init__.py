@@ -1,0 +1,1 @@
+"""Certified dispatch and prices for many scenarios."""

@@ -1,0 +1,1 @@
+"""Buses, units, offers, shift factors and monitored constraints."""

@@ -1,0 +1,57 @@
+"""A grid over time: how its units start and ramp, its forecasts and its actuals."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from pima_core.arrays import Mask, Matrix, Times, Vector
+from pima_core.grid.model import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Per generator, what links one hour to the next. The no-load cost is in the offer."""
+
+    committable: Mask
+    """Switched on and off by the commitment. The others are on whenever they are in service."""
+    must_run: Mask
+    must_take: Mask
+    """Hydro and rooftop solar, which are spilled only at a high penalty."""
+    start_cost: Vector
+    stop_cost: Vector
+    start_time_h: Vector
+    min_up_h: Vector
+    min_down_h: Vector
+    ramp_mw_per_min: Vector
+    """Infinite where there is no limit, as are the two that follow."""
+    start_limit_mw: Vector
+    """The most a unit makes in its first hour on."""
+    stop_limit_mw: Vector
+    """The most it makes in its last hour on."""
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """Values in MW shaped (times, columns), with the columns of a scenario table.
+
+    Times are UTC, `datetime64[s]`, rising, and mark the start of an interval; there may be gaps.
+    """
+
+    times: Times
+    columns: tuple[str, ...]
+    values: Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Everything a study reads from its data. A generator's `max_mw` is its nameplate."""
+
+    grid: Grid
+    units: Units
+    forecast: Series
+    """Hourly."""
+    actual: Series | None
+    """Every five minutes. A column it lacks keeps its forecast."""
+    notes: tuple[str, ...] = ()
+    """What is assumed or not modelled, in sentences for the user."""
+    files: tuple[Path, ...] = ()
+    """Every file that was read."""

@@ -1,0 +1,1 @@
+"""Scenarios, features, labels, the classifier and its training."""

@@ -1,0 +1,1 @@
+"""Price components, market properties and payments."""

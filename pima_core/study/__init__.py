@@ -1,0 +1,1 @@
+"""The study file, the operating day and the Parquet store."""

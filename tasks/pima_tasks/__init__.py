@@ -1,0 +1,1 @@
+"""Prefect tasks over pima_core."""
