@@ -1,0 +1,100 @@
+"""What a commitment is asked for, what it starts from and what it returns."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from pima_core.arrays import Indices, Mask, Matrix, Vector
+
+
+@dataclass(frozen=True)
+class Options:
+    """When the search stops, and how much spinning reserve it buys.
+
+    Each island holds `reserve_share` of its load plus `reserve_wind_share` of its wind forecast.
+    """
+
+    gap: float = 0.01
+    """Stop once the cost is proven within this share of the best possible."""
+    time_limit_s: float = 300.0
+    reserve_share: float = 0.03
+    reserve_wind_share: float = 0.0
+    reserve_short_per_mwh: float = 1_000.0
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Each generator in the hour before the first. None in its place means a cold start."""
+
+    on: Mask
+    held_h: Vector
+    """How long it has been on, or off; infinite if it has not changed since a cold start."""
+    mw: Vector
+
+
+@dataclass(frozen=True, eq=False)
+class BindingRows:
+    """Constraints with a price or an overload, as flat arrays sorted by hour."""
+
+    hour: Indices
+    row: Indices
+    """Its id among the `Rows` of that hour's grid."""
+    name: tuple[str, ...]
+    flow_mw: Vector
+    limit_mw: Vector
+    violation_mw: Vector
+    shadow_price: Vector
+    """Positive at an upper limit: lmp = energy − Σ shadow_price · shift factor."""
+
+    def before(self, hour: int) -> "BindingRows":
+        """Those of the hours before this one."""
+        count = int(np.searchsorted(self.hour, hour))
+        return BindingRows(*(getattr(self, field.name)[:count] for field in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """Who runs, and the dispatch and prices with that fixed. Every array has one row an hour."""
+
+    on: Mask
+    """(hours, generators). A unit that is not committable is on whenever it is in service."""
+    mw: Matrix
+    shed: Matrix
+    """(hours, buses), as are the three that follow."""
+    surplus: Matrix
+    """Output that can be neither turned down nor delivered; 0 in any sound schedule."""
+    lmp: Matrix
+    """NaN at a bus that no generator can reach."""
+    energy: Matrix
+    flow: Matrix
+    """(hours, branches)."""
+    dc_flow: Matrix
+    """(hours, DC lines)."""
+    cost: Vector
+    """Offers, starts and stops, plus every penalty, in $."""
+    start_cost: Matrix
+    """(hours, generators): the part of `cost` paid for starting or stopping in that hour."""
+    curtailed_mw: Vector
+    reserve_short_mw: Vector
+    binding: BindingRows
+    gap: float
+    """The proven gap over all hours, look-ahead included; NaN for a commitment that was given."""
+    timed_out: bool
+
+    def __len__(self) -> int:
+        return len(self.on)
+
+    def first(self, hours: int) -> "Schedule":
+        """The operating day, without the look-ahead that follows it."""
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        cut: dict = {name: v[:hours] for name, v in values.items() if isinstance(v, np.ndarray)}
+        return replace(self, binding=self.binding.before(hours), **cut)
+
+
+def state_after(on: Mask, mw: Matrix, before: State | None) -> State:
+    """The state that hours shaped (hours, generators) leave to the next day."""
+    changed = on != on[-1]
+    since_change = np.argmax(changed[::-1], axis=0).astype(np.float64)
+    earlier = np.inf if before is None else np.where(before.on == on[-1], before.held_h, 0.0)
+    held_h = np.where(changed.any(axis=0), since_change, len(on) + earlier)
+    return State(on[-1].copy(), held_h, mw[-1].copy())
