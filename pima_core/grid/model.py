@@ -72,6 +72,11 @@ class Branches:
     def __len__(self) -> int:
         return len(self.names)
 
+    @property
+    def working_reactance(self) -> Vector:
+        """Zero counts as 1e-8 p.u. on 100 MVA, so that a loop of such branches has one flow."""
+        return np.where(self.reactance_rad_per_mw == 0, 1e-10, self.reactance_rad_per_mw)
+
 
 @dataclass(frozen=True)
 class DcLine:
@@ -125,5 +130,7 @@ class Grid:
     def live_dc_lines(self) -> Mask:
         """In service, between buses in service."""
         bus = self.buses.in_service
-        live = [line.in_service and bus[line.from_bus] and bus[line.to_bus] for line in self.dc_lines]
+        live = [
+            line.in_service and bus[line.from_bus] and bus[line.to_bus] for line in self.dc_lines
+        ]
         return np.array(live, dtype=bool)
