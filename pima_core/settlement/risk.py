@@ -1,0 +1,185 @@
+"""How bad an interval can get: the spread of its outcomes over many scenarios."""
+
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from pima_core.arrays import Indices, Mask, Matrix, Vector
+from pima_core.grid.scenarios import ColumnMap
+from pima_core.settlement.prices import Zones
+from pima_core.settlement.properties import MW_TOLERANCE, blocks
+
+if TYPE_CHECKING:
+    from pima_core.clearing.result import Result
+
+QUANTILES = {"min": 0.0, "q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95, "max": 1.0}
+TAIL = 0.05
+_Z_95 = 1.959963984540054
+
+
+@dataclass(frozen=True, eq=False)
+class Outcomes:
+    """What risk needs of a batch of cleared scenarios, as plain arrays."""
+
+    cost: Vector
+    shed_mw: Vector
+    curtailed_mw: Vector
+    certified: Mask
+    buses: NDArray[np.str_]
+    lmp: Matrix
+    zones: NDArray[np.str_]
+    zonal_price: Matrix
+    constraints: NDArray[np.str_]
+    constraint: Indices
+    """Per binding constraint of each scenario, its place in `constraints`; likewise below."""
+    flow_mw: Vector
+    violation_mw: Vector
+    shadow_price: Vector
+
+    @classmethod
+    def of(cls, result: "Result") -> "Outcomes":
+        grid, binding = result.problem.grid, result.binding
+        zones, columns = Zones.of(grid.buses), ColumnMap.of(grid, result.scenarios.columns)
+        zonal_price = np.empty((len(result.cost), len(zones.names)))
+        for block in blocks(*result.lmp.shape):
+            values = result.scenarios.values[block]
+            load = columns.load_mw(values) if columns.spread.nnz else columns.fixed_load_mw[None]
+            zonal_price[block] = zones.prices(result.lmp[block], load)
+        ids, which = np.unique(binding.row, return_inverse=True)
+        return cls(
+            result.cost,
+            result.shed_mw,
+            result.curtailed_mw,
+            result.certified,
+            np.array(grid.buses.names, dtype=np.str_),
+            result.lmp,
+            np.array(zones.names, dtype=np.str_),
+            zonal_price,
+            np.array(result.problem.rows.names(ids), dtype=np.str_),
+            which,
+            binding.flow_mw,
+            binding.violation_mw,
+            binding.shadow_price,
+        )
+
+    def to_bytes(self) -> bytes:
+        """For handing a batch from one worker to another within a run."""
+        buffer = io.BytesIO()
+        np.savez(buffer, **{field.name: getattr(self, field.name) for field in fields(self)})
+        return buffer.getvalue()
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> "Outcomes":
+        with np.load(io.BytesIO(data)) as arrays:
+            return cls(**arrays)
+
+
+def risk_tables(batches: Sequence[Outcomes]) -> dict[str, pl.DataFrame]:
+    """`risk`, `risk_prices` and `risk_constraints` over the scenarios that have an answer.
+
+    Scenarios count as equally likely and independent. A probability comes with the ends of its
+    95 % Wilson interval (`_low`, `_high`), and a mean with its standard error (`_error`).
+    """
+    cost, shed, curtailed, certified = (
+        np.concatenate([getattr(batch, name) for batch in batches])
+        for name in ("cost", "shed_mw", "curtailed_mw", "certified")
+    )
+    answered = ~np.isnan(cost)
+    counts = {
+        "scenarios": len(cost),
+        "unanswered": int((~answered).sum()),
+        "uncertified": int((answered & ~certified).sum()),
+    }
+    figures = _mean("mean_cost", cost[answered]) | _tail_cost(cost[answered])
+    for name, mw in (("shed", shed[answered]), ("curtailed", curtailed[answered])):
+        figures |= _probability(f"{name}_probability", (mw > MW_TOLERANCE).sum(), len(mw))
+        figures |= _mean(f"mean_{name}_mw", mw)
+    prices = [
+        _price_spread("zone", batches[0].zones, [batch.zonal_price for batch in batches]),
+        _price_spread("bus", batches[0].buses, [batch.lmp for batch in batches]),
+    ]
+    return {
+        "risk": pl.DataFrame([counts | {k: float(v) for k, v in figures.items()}]).fill_nan(None),
+        "risk_prices": pl.concat(prices),
+        "risk_constraints": _constraint_risk(batches, int(answered.sum())),
+    }
+
+
+def _probability(name: str, events: Vector, count: int) -> dict[str, Vector]:
+    """Wilson's interval, unlike the normal one, is not empty when nothing was seen."""
+    trials = count or np.nan
+    share, spread = events / trials, _Z_95**2 / trials
+    centre = (share + spread / 2) / (1 + spread)
+    half = np.sqrt(spread * (share * (1 - share) + spread / 4)) / (1 + spread)
+    low, high = np.clip(centre - half, 0.0, share), np.clip(centre + half, share, 1.0)
+    return {name: share, f"{name}_low": low, f"{name}_high": high}
+
+
+def _mean(name: str, values: Vector) -> dict:
+    count = len(values)
+    return {
+        name: values.mean() if count else np.nan,
+        f"{name}_error": values.std(ddof=1) / np.sqrt(count) if count > 1 else np.nan,
+    }
+
+
+def _tail_cost(cost: Vector) -> dict:
+    """The mean of the worst 5 %: the mean of v + max(cost − v, 0) / 0.05, v the 95 % quantile."""
+    edge = np.quantile(cost, 1 - TAIL, method="inverted_cdf") if len(cost) else np.nan
+    return _mean("tail_cost", edge + np.maximum(cost - edge, 0.0) / TAIL)
+
+
+def _price_spread(kind: str, names: NDArray[np.str_], prices: Sequence[Matrix]) -> pl.DataFrame:
+    spread = np.empty((len(names), 1 + len(QUANTILES)))
+    for start in range(0, len(names), 32):
+        some = slice(start, start + 32)
+        spread[some] = _mean_and_quantiles(np.concatenate([p[:, some] for p in prices]).T.copy())
+    table = pl.DataFrame(dict(zip(("mean", *QUANTILES), spread.T, strict=True)), nan_to_null=True)
+    name = pl.Series(names.tolist(), dtype=pl.String)
+    return table.select(pl.lit(kind).alias("kind"), name.alias("name"), pl.all())
+
+
+def _mean_and_quantiles(samples: Matrix) -> Matrix:
+    """Of each row, leaving out NaN. One sort is several times quicker than `np.nanquantile`."""
+    if samples.shape[1] == 0:
+        return np.full((len(samples), 1 + len(QUANTILES)), np.nan)
+    samples.sort(axis=1)
+    known = ~np.isnan(samples)
+    count = known.sum(axis=1, keepdims=True)
+    place = np.maximum(count - 1, 0) * np.array(list(QUANTILES.values()))
+    below, above = (
+        np.take_along_axis(samples, rounded(place).astype(np.int64), axis=1)
+        for rounded in (np.floor, np.ceil)
+    )
+    mean = samples.sum(axis=1, keepdims=True, where=known) / np.where(count, count, np.nan)
+    return np.hstack([mean, below + (above - below) * (place % 1)])
+
+
+def _constraint_risk(batches: Sequence[Outcomes], count: int) -> pl.DataFrame:
+    """Means are over all scenarios, but for the shadow price's: over those in which it binds."""
+    binding = pl.concat(
+        pl.DataFrame(
+            {
+                "constraint": pl.Series(b.constraints.tolist(), dtype=pl.String)[b.constraint],
+                "shadow_price": np.abs(b.shadow_price),
+                "rent": b.shadow_price * b.flow_mw,
+                "violation_mw": b.violation_mw,
+            }
+        )
+        for b in batches
+    )
+    # Sums over lists run in row order, so they do not depend on how many threads Polars has.
+    grouped = binding.group_by("constraint").agg(pl.all())
+    times = grouped["rent"].list.len().to_numpy().astype(np.float64)
+    return grouped.select(
+        "constraint",
+        **{k: pl.Series(v) for k, v in _probability("probability", times, count).items()},
+        mean_shadow_price=pl.col("shadow_price").list.mean(),
+        mean_rent=pl.col("rent").list.sum() / count,
+        mean_violation_mw=pl.col("violation_mw").list.sum() / count,
+    ).sort("probability", "constraint", descending=[True, False])
