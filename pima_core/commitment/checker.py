@@ -1,0 +1,147 @@
+"""Judges a schedule by the rules as the manual states them. It shares no code with the model."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+
+import numpy as np
+
+from pima_core.commitment.grid_checker import grid_faults
+from pima_core.commitment.schedule import Options, Schedule, State
+from pima_core.grid.model import Grid
+from pima_core.grid.rules import Rules
+from pima_core.grid.system import Units
+
+TOLERANCE_MW = 1e-3
+
+
+def check(
+    schedule: Schedule,
+    hours: Sequence[Grid],
+    units: Units,
+    rules: Rules,
+    state: State | None = None,
+    options: Options | None = None,
+) -> list[str]:
+    """One sentence for each rule that is broken. Hours count from 0; extra grids are ignored.
+
+    Shedding, overloads on soft limits and a want of reserve break no rule if the schedule owns up
+    to them and pays for them.
+    """
+    hours = hours[: len(schedule)]
+    numbers = (schedule.mw, schedule.shed, schedule.flow, schedule.dc_flow, schedule.cost)
+    if not all(np.isfinite(array).all() for array in numbers):
+        return ["The schedule holds values that are not numbers."]
+    faults = []
+    for unit, name in enumerate(hours[0].generators.names):
+        history = _History(schedule, hours, units, state, unit)
+        for rule in (_status, _output, _minimum_times, _switch_limits, _ramps):
+            faults += [f"hour {hour}: generator {name} {fault}." for hour, fault in rule(history)]
+    for hour, grid in enumerate(hours):
+        before = schedule.on[hour - 1] if hour else (schedule.on[0] if state is None else state.on)
+        found = grid_faults(schedule, hour, grid, units, rules, options or Options(), before)
+        faults += [f"hour {hour}: {fault}." for fault in found]
+    return faults
+
+
+Faults = Iterator[tuple[int, str]]
+
+
+class _History:
+    """One generator's hours, as plain lists."""
+
+    def __init__(
+        self,
+        schedule: Schedule,
+        hours: Sequence[Grid],
+        units: Units,
+        state: State | None,
+        unit: int,
+    ) -> None:
+        self.on = schedule.on[:, unit].tolist()
+        self.mw = schedule.mw[:, unit].tolist()
+        self.high = [float(grid.generators.max_mw[unit]) for grid in hours]
+        self.low = [min(g.generators.min_mw[unit], g.generators.max_mw[unit]) for g in hours]
+        self.committable = bool(units.committable[unit])
+        self.must_run = bool(units.must_run[unit]) or not self.committable
+        self.available = [
+            grid.generators.in_service[unit]
+            and grid.buses.in_service[grid.generators.bus[unit]]
+            and not (self.committable and low == high == 0)
+            for grid, low, high in zip(hours, self.low, self.high, strict=True)
+        ]
+        self.min_up_h, self.min_down_h = units.min_up_h[unit], units.min_down_h[unit]
+        self.ramp_mw = 60 * units.ramp_mw_per_min[unit]
+        self.start_mw, self.stop_mw = units.start_limit_mw[unit], units.stop_limit_mw[unit]
+        self.was_on = self.on[0] if state is None else bool(state.on[unit])
+        self.held_h = math.inf if state is None else state.held_h[unit]
+        self.was_mw = self.mw[0] if state is None else state.mw[unit]
+
+    def steps(self) -> Iterator[tuple[int, bool, float]]:
+        """Each hour, with the status and output of the hour before it."""
+        befores = zip([self.was_on, *self.on[:-1]], [self.was_mw, *self.mw[:-1]], strict=True)
+        return ((hour, on, mw) for hour, (on, mw) in enumerate(befores))
+
+
+def _status(unit: _History) -> Faults:
+    for hour, (on, available) in enumerate(zip(unit.on, unit.available, strict=True)):
+        if on and not available:
+            yield hour, "is on during an outage"
+        if unit.must_run and available and not on:
+            yield hour, "must run but is off"
+
+
+def _output(unit: _History) -> Faults:
+    for hour, (on, mw) in enumerate(zip(unit.on, unit.mw, strict=True)):
+        low, high = (unit.low[hour], unit.high[hour]) if on else (0, 0)
+        if not low - TOLERANCE_MW <= mw <= high + TOLERANCE_MW:
+            yield hour, f"makes {mw:g} MW, outside {low:g} to {high:g} MW"
+
+
+def _minimum_times(unit: _History) -> Faults:
+    if unit.must_run:
+        return
+    hour = -1
+    for on, spell in groupby([unit.was_on, *unit.on]):
+        count = len(list(spell))
+        lasted_h = count - 1 + unit.held_h if hour < 0 else count
+        hour += count
+        if hour == len(unit.on):
+            return
+        if on and lasted_h < unit.min_up_h and unit.available[hour]:
+            yield hour, f"stops after {lasted_h:g} h, but must stay on for {unit.min_up_h:g} h"
+        if not on and lasted_h < unit.min_down_h:
+            yield hour, f"starts after {lasted_h:g} h, but must stay off for {unit.min_down_h:g} h"
+
+
+def _switch_limits(unit: _History) -> Faults:
+    if not unit.committable:
+        return
+    for hour, was_on, was_mw in unit.steps():
+        start_mw = max(unit.start_mw, unit.low[hour])
+        stop_mw = max(unit.stop_mw, unit.low[max(hour - 1, 0)])
+        if unit.on[hour] and not was_on and unit.mw[hour] > start_mw + TOLERANCE_MW:
+            yield hour, f"starts at {unit.mw[hour]:g} MW, above its start limit of {start_mw:g} MW"
+        if (
+            was_on
+            and not unit.on[hour]
+            and unit.available[hour]
+            and was_mw > stop_mw + TOLERANCE_MW
+        ):
+            yield hour, f"stops from {was_mw:g} MW, above its stop limit of {stop_mw:g} MW"
+
+
+def _ramps(unit: _History) -> Faults:
+    for hour, was_on, was_mw in unit.steps():
+        if not (was_on and unit.on[hour]):
+            continue
+        low, high = unit.low, unit.high
+        if hour:
+            up = unit.ramp_mw + max(0, low[hour] - low[hour - 1])
+            lowered = 0 if high[hour] == high[hour - 1] else high[hour - 1] - high[hour]
+            down = unit.ramp_mw + max(0, lowered, low[hour - 1] - low[hour])
+        else:
+            up, down = max(unit.ramp_mw, low[0] - was_mw), max(unit.ramp_mw, was_mw - high[0])
+        change = unit.mw[hour] - was_mw
+        if not -down - TOLERANCE_MW <= change <= up + TOLERANCE_MW:
+            yield hour, f"moves by {change:+g} MW, beyond its ramp of {unit.ramp_mw:g} MW an hour"
