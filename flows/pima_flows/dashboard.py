@@ -1,0 +1,72 @@
+"""Artifacts, warnings and events: what a run leaves for those who watch the dashboard.
+
+Artifacts are tables, whose cells are shown as text. Descriptions are Markdown, so no name from a
+user's file goes into one.
+"""
+
+import logging
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from prefect.artifacts import create_table_artifact
+from prefect.events import emit_event
+
+from pima_core.study.study import Study
+from pima_core.study.summaries import Outcome, RunSummary
+from pima_flows.facts import Facts, binding_rows
+from pima_tasks.policy import say
+
+LOAD_SHED = "pima.load.shed"
+INFEASIBLE = "pima.scenario.infeasible"
+MODEL_UNHELPFUL = "pima.model.unhelpful"
+
+
+def slug(name: str) -> str:
+    """A study's name in the letters that Prefect allows in a key."""
+    return "-".join(re.findall("[a-z0-9]+", name.lower()))[:100] or "study"
+
+
+def publish_table(study: Study, key: str, description: str, rows: list[Facts]) -> None:
+    """Runs share a key, so the Artifacts page shows the study's latest and its history."""
+    if rows:
+        create_table_artifact(list(rows), f"{slug(study.name)}-{key}", description)
+
+
+def publish_results(study: Study, key: str, facts: Facts, outcome: Outcome) -> None:
+    """A run's figures and its binding constraints."""
+    rows = [{"Figure": name, "Value": value} for name, value in facts.items()]
+    publish_table(study, key, "Results", rows)
+    publish_table(study, f"{key}-constraints", "Binding constraints", binding_rows(outcome))
+
+
+def warn(warnings: Iterable[str]) -> None:
+    """Put each warning once into the run's log."""
+    for warning in dict.fromkeys(warnings):
+        say(warning, logging.WARNING)
+
+
+def announce_outcome(study: Study, outcome: Outcome, **context: str) -> None:
+    """Emit the events for shed load and for infeasible cases, where there are any."""
+    if outcome.shedding and outcome.shed_mw:
+        shed = {"count": outcome.shedding, "max_mw": outcome.shed_mw.high}
+        _emit(study, LOAD_SHED, {**context, **shed, "of": outcome.count})
+    if outcome.infeasible:
+        infeasible = {"count": outcome.infeasible, "causes": dict(outcome.causes)}
+        _emit(study, INFEASIBLE, {**context, **infeasible, "of": outcome.count})
+
+
+def announce_model(study: Study, summary: RunSummary, **context: str) -> None:
+    """Emit the event for a model that was trained but no longer saves any work."""
+    if summary.model in ("damaged", "stale"):
+        _emit(study, MODEL_UNHELPFUL, {**context, "reason": summary.model})
+    elif summary.model_helps is False:
+        _emit(study, MODEL_UNHELPFUL, {**context, "reason": "poor guesses"})
+
+
+def _emit(study: Study, event: str, payload: dict[str, Any]) -> None:
+    resource = {
+        "prefect.resource.id": f"pima.study.{slug(study.name)}",
+        "prefect.resource.name": study.name,
+    }
+    emit_event(event, resource, payload=payload)

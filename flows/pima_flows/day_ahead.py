@@ -1,0 +1,72 @@
+"""The day before: commit units, then sample and train for each hour."""
+
+import datetime as dt
+from dataclasses import dataclass
+from pathlib import Path
+
+from prefect.runtime import flow_run
+
+from pima_core.study.clock import DAY
+from pima_core.study.study import Study
+from pima_core.study.summaries import CommitmentSummary, SamplingSummary, TrainingSummary
+from pima_flows import dashboard
+from pima_flows.facts import accuracy_rows, commitment_facts
+from pima_flows.study_flow import study_flow
+from pima_flows.today import data_day
+from pima_flows.workers import run_alone, study_workers
+from pima_tasks.day_ahead import commit_day, prune_samples, sample_hour, train_hour
+
+
+@dataclass(frozen=True)
+class DayAhead:
+    """What the flow did."""
+
+    commitment: CommitmentSummary
+    models: list[TrainingSummary]
+
+
+def _day(study: Study, typed: str | None) -> dt.date:
+    if typed is None:
+        return data_day(study, flow_run.get_scheduled_start_time()) + DAY
+    return study.parse_date(typed)
+
+
+@study_flow("day-ahead", when=lambda study, given: _day(study, given.get("date")))
+def day_ahead(study: str, date: str | None = None, hours: list[int] | None = None) -> DayAhead:
+    """Commit a day's units and train a classifier for each of its hours.
+
+    Args:
+        study: A study.toml or its folder.
+        date: The operating day, such as 2020-08-12. Without one, the day after the run was due,
+            and `hours` is then by default that of the study's [serve].
+        hours: The hours to train, 0 to 23 on the local clock; by default all.
+    """
+    opened = Study.open(Path(study))
+    day = _day(opened, date)
+    only = opened.settings.serve.hours if date is None and hours is None else hours
+    wanted = opened.hours(day, only)
+
+    commitment = run_alone(commit_day, study=opened.path, day=day)
+    dashboard.warn(commitment.warnings)
+    dashboard.publish_results(
+        opened, "commitment", commitment_facts(commitment), commitment.outcome
+    )
+    if not commitment.reused:
+        dashboard.announce_outcome(opened, commitment.outcome, flow="day-ahead", date=str(day))
+
+    samples, models = _train(opened, wanted) if wanted else ([], [])
+    dashboard.warn(warning for step in (samples, models) for s in step for warning in s.warnings)
+    rows = accuracy_rows(opened.clock, samples, models)
+    dashboard.publish_table(opened, "accuracy", "Held-out accuracy by hour", rows)
+
+    prune_samples(opened.path, day)
+    return DayAhead(commitment, models)
+
+
+def _train(
+    study: Study, hours: list[dt.datetime]
+) -> tuple[list[SamplingSummary], list[TrainingSummary]]:
+    calls = [{"study": study.path, "hour": study.clock.label(hour)} for hour in hours]
+    with study_workers(study, len(calls)) as workers:
+        samples = workers.map(sample_hour, calls, "Hours sampled")
+        return samples, workers.map(train_hour, calls, "Hours trained")

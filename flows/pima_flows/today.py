@@ -1,0 +1,49 @@
+"""The moment in a study's data that a moment on the wall clock stands for."""
+
+import json
+from datetime import UTC, date, datetime, timedelta
+
+from filelock import FileLock
+
+from pima_core.errors import InputError
+from pima_core.study.clock import INTERVAL
+from pima_core.study.study import Study
+
+_FORMAT = 1
+
+
+def data_interval(study: Study, moment: datetime) -> datetime:
+    """The start of the interval that the study's clocks show at `moment`, on the data's day."""
+    local = moment.astimezone(study.time_zone)
+    day = local.date() + _shift(study, local.date())
+    moved = datetime.combine(day, local.timetz()).astimezone(UTC)
+    return moved - (moved - study.clock.hour_of(moved)) % INTERVAL
+
+
+def data_day(study: Study, moment: datetime) -> date:
+    """The operating day in the data that `moment` stands for."""
+    return study.clock.day_of(data_interval(study, moment))
+
+
+def _shift(study: Study, real_day: date) -> timedelta:
+    """`today` stands for the first real day on which it is used, and later days follow on."""
+    today = study.settings.serve.today
+    if today is None:
+        return timedelta()
+    path = study.store_folder / "serve.json"
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(path.with_name(".serve.lock")):
+        try:
+            anchor = json.loads(path.read_bytes())
+            newer = anchor["format"] > _FORMAT
+            if not newer and anchor["today"] == str(today):
+                return today - date.fromisoformat(anchor["since"])
+        except (FileNotFoundError, ValueError, KeyError, TypeError):
+            newer = False
+        if newer:
+            raise InputError(f"{path} was written by a newer PIMA. Upgrade, or delete the file.")
+        partial = path.with_name(".serve.partial")
+        anchor = {"format": _FORMAT, "today": str(today), "since": str(real_day)}
+        partial.write_text(json.dumps(anchor))
+        partial.replace(path)
+    return today - real_day
