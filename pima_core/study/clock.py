@@ -1,6 +1,7 @@
 """Operating days, their hours and intervals, and the times that people type."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
@@ -41,12 +42,14 @@ class Clock:
         """The hour that a local clock shows, 0 to 23."""
         return moment.astimezone(self.zone).hour
 
-    def hours(self, day: date, only: list[int] | tuple[int, ...] | None = None) -> list[datetime]:
+    def hours(self, day: date, only: Sequence[int] | None = None) -> list[datetime]:
         """The day's hours, or those that a clock shows as `only`: a repeated one comes twice."""
         start = self.start(day)
         hours = [start + k * HOUR for k in range((self.start(day + DAY) - start) // HOUR)]
         if only is None:
             return hours
+        if not only:
+            raise InputError("No hour was chosen. List some, such as 7,17.")
         for wanted in only:
             if not 0 <= wanted <= 23:
                 raise InputError(f"There is no hour {wanted}. Hours run from 0 to 23.")

@@ -1,6 +1,7 @@
 """The keys of study.toml, with their defaults and ranges."""
 
 from datetime import date, datetime, time
+from functools import cache
 from itertools import pairwise
 from typing import Annotated, Literal, Self
 from zoneinfo import available_timezones
@@ -15,6 +16,7 @@ from pydantic import (
     model_validator,
 )
 
+from pima_core.commitment.schedule import Options
 from pima_core.errors import suggestion
 
 FORMAT = 1
@@ -49,9 +51,16 @@ def _as_date(value: object) -> object:
 
 
 def _as_path(value: str) -> str:
-    if not value.strip() or "\0" in value:
+    if not value.strip():
         raise ValueError("a path is needed")
+    if any(character < " " for character in value):
+        raise ValueError("a backslash in double quotes starts an escape: write / between folders")
     return value.strip().replace("\\", "/")
+
+
+@cache
+def _time_zones() -> dict[str, str]:
+    return {zone.casefold(): zone for zone in available_timezones()}
 
 
 Word = BeforeValidator(_folded)
@@ -89,7 +98,7 @@ class Data(Section):
             "rts-gmlc": ((), ("folder",)),
             "texas2000": ((), ()),
             "new-york": (("folder",), ()),
-            "matpower": (("case", "forecast"), ("actual", "units")),
+            "matpower": (("case",), ("forecast", "actual", "units")),
         }[self.source]
         for key in ("folder", "case", "forecast", "actual", "units"):
             given = getattr(self, key) is not None
@@ -186,10 +195,16 @@ class Commitment(Section):
     """How units are committed, or the table that says which are."""
 
     table: Place | None = None
-    gap: Real = Field(0.005, ge=0, lt=1)
-    time_limit_s: Real = Field(300.0, gt=0)
-    look_ahead_h: Whole = Field(6, ge=0, le=48)
-    reserve_share: Real = Field(0.03, ge=0, le=1)
+    gap: Real = Field(Options.gap, ge=0, lt=1)
+    time_limit_s: Real = Field(Options.time_limit_s, gt=0)
+    look_ahead_h: Whole = Field(12, ge=0, le=48)
+    reserve_share: Real = Field(Options.reserve_share, ge=0, le=1)
+    reserve_wind_share: Real = Field(Options.reserve_wind_share, ge=0, le=1)
+    reserve_short_per_mwh: Price = Options.reserve_short_per_mwh
+
+    def options(self) -> Options:
+        """As the commitment takes them."""
+        return Options(**self.model_dump(exclude={"table", "look_ahead_h"}))
 
 
 class Sampling(Section):
@@ -280,7 +295,7 @@ class Settings(Section):
     @field_validator("time_zone")
     @classmethod
     def _known_zone(cls, name: str) -> str:
-        zones = {zone.casefold(): zone for zone in available_timezones()}
+        zones = _time_zones()
         if (known := zones.get(name.strip().casefold())) is None:
             hint = suggestion(name, zones.values()) or ' Use a name such as "America/New_York".'
             raise ValueError(f'"{name}" is not a time zone.{hint}')

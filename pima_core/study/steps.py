@@ -18,6 +18,8 @@ from pima_core.study.store import TIME, Store
 
 Summary = TypeVar("Summary")
 
+COMMIT, REPLAY = "commit", "replay"
+
 _PACKAGES = ("pima", "numpy", "scipy", "numba", "highspy", "cvxpy", "clarabel", "jax", "flax")
 _RUNS = pl.Schema(
     {
@@ -52,8 +54,12 @@ class Step(Generic[Summary]):
 
     @property
     def name(self) -> str:
-        """Of its files."""
-        return file_name(self.kind, self.time, self.run)
+        """Of its files. A whole day's keep theirs if a new time zone moves the day's start."""
+        return (
+            self.kind
+            if self.kind in (COMMIT, REPLAY)
+            else file_name(self.kind, self.time, self.run)
+        )
 
     def lock(self) -> FileLock:
         """Keeps a second run of this one step waiting, and nothing else."""
@@ -110,7 +116,7 @@ class Step(Generic[Summary]):
 
 
 def file_name(kind: str, time: datetime, run: str | None = None) -> str:
-    """Such as `20200812T0700Z-commit`; names sort by time."""
+    """Such as `20200812T0700Z-sample`; names sort by time."""
     return "-".join(filter(None, (f"{time.astimezone(UTC):%Y%m%dT%H%MZ}", kind, run)))
 
 

@@ -93,9 +93,7 @@ class Store:
             rows = file.read(use_threads=False)
             return Stored(pl.DataFrame(rows), (rows.schema.metadata or {})[_KEY].decode())
         except (OSError, ValueError, KeyError, pa.ArrowException) as error:
-            raise DamagedFile(
-                f"{path} is damaged. Run the command that made it again."
-            ) from error
+            raise DamagedFile(f"{path} is damaged. Run the command that made it again.") from error
 
     def write(self, day: date, name: str, key: str, tables: Mapping[str, pl.DataFrame]) -> None:
         """One file for each table. None appears until all are on disk; then they do, in order."""
@@ -165,15 +163,15 @@ class Store:
     def _create(self) -> None:
         marker = self.folder / "format.json"
         if not marker.exists():
-            self.scratch_folder("").mkdir(parents=True, exist_ok=True)
-            write_atomically(marker, json.dumps({"format": FORMAT}).encode(), self.scratch_folder(""))
+            self.folder.mkdir(parents=True, exist_ok=True)
+            write_atomically(marker, json.dumps({"format": FORMAT}).encode())
 
 
-def write_atomically(path: Path, contents: bytes, staging: Path | None = None) -> None:
-    """Writes beside `path`, or in `staging`, and renames."""
-    partial = (staging or path.parent) / f"{uuid.uuid4().hex}.partial"
+def write_atomically(path: Path, contents: bytes, durable: bool = True) -> None:
+    """Writes beside `path` and renames. Work in progress need not outlast a power cut."""
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
-        _write_through(partial, contents)
+        (_write_through if durable else Path.write_bytes)(partial, contents)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

@@ -4,7 +4,7 @@ Times are UTC. `reused` means that the store already held the work, and the othe
 of the run that did it. Every warning has also been logged, by the process that met it.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date, datetime
 from typing import Literal
 
@@ -120,6 +120,7 @@ class Run:
     key: str
     scratch: str
     """Its folder of work in progress, inside the store."""
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -168,4 +169,4 @@ class Findings:
     facts: dict[str, str]
     notes: tuple[str, ...] = ()
     """What is assumed or not modelled."""
-    warnings: tuple[str, ...] = field(default=())
+    warnings: tuple[str, ...] = ()
