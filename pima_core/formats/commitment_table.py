@@ -1,0 +1,74 @@
+"""A commitment that the user already has: a row for each hour, or for each hour and generator."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from pima_core.arrays import Indices, Mask, Times
+from pima_core.errors import InputError, suggestion
+from pima_core.formats.case_system import TIME
+from pima_core.formats.columns import refuse, refuse_repeats
+from pima_core.formats.series import HOUR_S, clock_seconds
+from pima_core.formats.table import Table, folded, read_table
+from pima_core.formats.table.header import shown
+from pima_core.grid.model import Grid
+from pima_core.grid.system import Units
+
+
+def read_commitment(path: Path, grid: Grid, units: Units, times: Times, zone: str) -> Mask:
+    """Which units are on at these hours, shaped (hours, generators).
+
+    The table must settle every committable unit in service, but for must-run ones, at each of them.
+    """
+    table = read_table(path, (*TIME, "generator", "on"))
+    time = table.find(*TIME) or table.index or table.require("time")
+    if not len(table):
+        raise table.fault(None, None, "there is no row under the header. Add one for each hour.")
+    layout = _long if table.find("generator") else _wide
+    stamps, unit, is_on = layout(table, time, grid, zone)
+    off_the_hour = clock_seconds(stamps.ravel(), ZoneInfo(zone)) % HOUR_S != 0
+    refuse(table, time, off_the_hour, "it is not a full hour. Give the start of each hour.")
+
+    stamps, unit = np.broadcast_arrays(stamps, unit)
+    wanted = np.isin(stamps, times)
+    cells = np.searchsorted(times, stamps[wanted]), unit[wanted]
+    on = np.tile(grid.live_generators, (len(times), 1))
+    missing = on & units.committable & ~units.must_run
+    on[cells], missing[cells] = is_on[wanted], False
+    for hour, generator in np.argwhere(missing)[:1]:
+        moment = datetime.fromtimestamp(int(times[hour].astype(np.int64)), UTC)
+        raise InputError(
+            f"{table.name} does not say whether generator {grid.generators.names[generator]} is on "
+            f"at {moment.astimezone(ZoneInfo(zone)):%Y-%m-%d %H:%M %Z}. Give every committable "
+            "unit for every hour of the day."
+        )
+    return on
+
+
+def _long(table: Table, time: str, grid: Grid, zone: str) -> tuple[Times, Indices, Mask]:
+    """As the store holds it; other columns are passed over."""
+    unit = table.positions("generator", grid.generators.names, "a generator of this grid")
+    stamps = table.times(time, zone, keys=unit.tolist())
+    keys = stamps.astype(np.int64) * len(grid.generators) + unit
+    refuse_repeats(table, None, keys, "time and generator")
+    return stamps, unit, table.flags("on")
+
+
+def _wide(table: Table, time: str, grid: Grid, zone: str) -> tuple[Times, Indices, Mask]:
+    """One column for each generator; the arrays broadcast to (rows, columns)."""
+    names = grid.generators.names
+    known = {spell(name): unit for spell in (folded, str) for unit, name in enumerate(names)}
+    columns: dict[int, str] = {}
+    for column in (column for column in table.columns if column != time):
+        unit = known.get(column, known.get(folded(column)))
+        if unit is None:
+            cure = suggestion(column[:200], names) or ' Name one, or use "generator" and "on".'
+            raise table.fault(None, None, f"{shown(column)} is not a generator of this grid.{cure}")
+        if columns.setdefault(unit, column) != column:
+            raise table.fault(None, column, f"it repeats {shown(columns[unit])}. Remove one.")
+    stamps = table.times(time, zone)
+    refuse_repeats(table, time, stamps, "time")
+    is_on = np.array([table.flags(column) for column in columns.values()], dtype=bool)
+    return stamps[:, None], np.array(list(columns), np.int64), is_on.reshape(-1, len(table)).T

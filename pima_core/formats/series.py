@@ -1,0 +1,86 @@
+"""Series as a study needs them: in order, on its clock's steps, and side by side."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
+from functools import reduce
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from pima_core.grid.system import Series, System
+
+HOUR_S = 3600
+INTERVAL_S = 300
+
+NO_SERIES = Series(np.empty(0, "datetime64[s]"), (), np.empty((0, 0)))
+"""As a forecast, the grid's own loads and limits at every hour."""
+
+
+def clock_seconds(times: np.ndarray, zone: ZoneInfo) -> np.ndarray:
+    """Seconds since some local full hour, which in some zones is not a full hour of UTC."""
+    seconds = times.astype("datetime64[s]").astype(np.int64)
+    offset = datetime.fromtimestamp(int(seconds[0]), UTC).astimezone(zone).utcoffset()
+    return seconds + int(offset.total_seconds() if offset else 0) % HOUR_S
+
+
+def fits(step_s: int, wanted_s: int) -> bool:
+    """Whether a series with this step can be resampled to the other."""
+    return 0 < step_s <= HOUR_S and (step_s % wanted_s == 0 or wanted_s % step_s == 0)
+
+
+def resampled(series: Series, step_s: int, wanted_s: int, zone: ZoneInfo) -> Series:
+    """Longer periods are held. Shorter ones are averaged, where they fill a whole step."""
+    if step_s == wanted_s:
+        return series
+    if step_s > wanted_s:
+        within = np.arange(0, step_s, wanted_s).astype("timedelta64[s]")
+        values = np.repeat(series.values, len(within), axis=0)
+        return Series((series.times[:, None] + within).ravel(), series.columns, values)
+    steps = clock_seconds(series.times, zone) // wanted_s
+    _, first, count = np.unique(steps, return_index=True, return_counts=True)
+    whole = count == wanted_s // step_s
+    means = np.add.reduceat(series.values, first) / count[:, None]
+    return Series(series.times[first[whole]], series.columns, means[whole])
+
+
+def side_by_side(parts: Sequence[Series]) -> Series:
+    """All the columns, at the times that every part has."""
+    times = reduce(
+        lambda a, b: a if np.array_equal(a, b) else np.intersect1d(a, b),
+        (part.times for part in parts),
+    )
+    values = [
+        part.values if len(part.times) == len(times) else part.values[np.isin(part.times, times)]
+        for part in parts
+    ]
+    return Series(times, tuple(name for part in parts for name in part.columns), np.hstack(values))
+
+
+def step_note(name: str, step_s: int, wanted_s: int) -> list[str]:
+    """What `resampled` does to a series, if anything."""
+    verb = "held" if step_s > wanted_s else "averaged"
+    note = f"{name}: {step_s / 60:g}-minute values are {verb} over {wanted_s // 60}-minute steps."
+    return [note] if step_s != wanted_s else []
+
+
+def with_nameplates(system: System) -> System:
+    """Drawn wind is cut off at the nameplate, so raise one that the farm's own series passes."""
+    generators = system.grid.generators
+    unit_of = {f"available:{name}": unit for unit, name in enumerate(generators.names)}
+    most_mw = generators.max_mw.copy()
+    for series in filter(None, [system.forecast, system.actual]):
+        for column, mw in zip(series.columns, series.values.max(axis=0, initial=0.0), strict=True):
+            if column in unit_of and generators.curtailable[unit_of[column]]:
+                most_mw[unit_of[column]] = max(most_mw[unit_of[column]], mw)
+    raised = [generators.names[unit] for unit in np.flatnonzero(most_mw > generators.max_mw)]
+    if not raised:
+        return system
+    note = f"Nameplates are raised to the peaks of their series for: {listed(raised)}."
+    grid = replace(system.grid, generators=replace(generators, max_mw=most_mw))
+    return replace(system, grid=grid, notes=(*system.notes, note))
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """The first few names, and how many more there are."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most:,} more" * (len(names) > most))
