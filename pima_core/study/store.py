@@ -26,7 +26,7 @@ from pima_core.study.errors import DamagedFile
 FORMAT = 1
 TIME = pl.Datetime("us", "UTC")
 
-_KEY = b"pima.key"
+_KEY, _LAYOUT = b"pima.key", b"pima.layout"
 _ABANDONED_AFTER_S = 24 * 3600
 
 
@@ -91,7 +91,10 @@ class Store:
         try:
             file = pq.ParquetFile(contents, page_checksum_verification=True)
             rows = file.read(use_threads=False)
-            return Stored(pl.DataFrame(rows), (rows.schema.metadata or {})[_KEY].decode())
+            metadata = rows.schema.metadata or {}
+            if metadata[_LAYOUT] != _layout(rows):
+                raise ValueError("its columns or rows are not those written")
+            return Stored(pl.DataFrame(rows), metadata[_KEY].decode())
         except (OSError, ValueError, KeyError, pa.ArrowException) as error:
             raise DamagedFile(f"{path} is damaged. Run the command that made it again.") from error
 
@@ -102,7 +105,7 @@ class Store:
                 rows = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
                 sink = pa.BufferOutputStream()
                 pq.write_table(
-                    rows.replace_schema_metadata({_KEY: key}),
+                    rows.replace_schema_metadata({_KEY: key, _LAYOUT: _layout(rows)}),
                     sink,
                     compression="zstd",
                     write_page_checksum=True,
@@ -175,6 +178,12 @@ def write_atomically(path: Path, contents: bytes, durable: bool = True) -> None:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _layout(rows: pa.Table) -> bytes:
+    """Parquet's checksums cover the pages but not the footer, which names and counts them."""
+    nulls = [column.null_count for column in rows.columns]
+    return json.dumps([rows.num_rows, rows.column_names, nulls]).encode()
 
 
 def _write_through(path: Path, contents: bytes | memoryview) -> None:

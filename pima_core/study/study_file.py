@@ -72,10 +72,7 @@ class StudyFile:
 def _text_of(path: Path) -> str:
     if not path.is_file():
         raise InputError(f"There is no study at {path}. Make one with `pima init EXAMPLE DIR`.")
-    if path.stat().st_size > MAX_BYTES:
-        raise InputError(f"{path} is over {MAX_BYTES // 10**6} MB, too large for a {NAME}.")
-    lines = re.split(r"\r\n?|\n", read_text(path))
-    return "\n".join(line.rstrip("\x1a") for line in lines)
+    return read_text(path, MAX_BYTES).rstrip("\x1a")
 
 
 def _parsed(path: Path, text: str) -> dict[str, object]:
