@@ -1,0 +1,178 @@
+"""The tables of results that `--out` writes, a batch of scenarios at a time."""
+
+import re
+import shutil
+import uuid
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+from pyarrow import parquet
+
+from pima_core.arrays import Indices, Matrix
+from pima_core.clearing.result import Result
+from pima_core.errors import InputError, suggestion
+from pima_core.grid.model import Grid
+from pima_core.settlement.properties import MW_TOLERANCE
+
+FORMAT = 1
+TABLES = ("lmp", "dispatch", "constraints", "shed", "flow", "summary")
+
+_REPEATING = ["scenario", "bus", "generator", "branch", "constraint", "path", "cause", "energy"]
+_NAMES = pa.dictionary(pa.int32(), pa.large_string())
+
+
+@dataclass(frozen=True, eq=False)
+class Kept:
+    """How much of a result is written."""
+
+    flows: bool = False
+    buses: Indices | None = None
+    """These only, with the generators at them."""
+    summary_only: bool = False
+
+    @classmethod
+    def of(cls, grid: Grid, flows: bool, buses: str | None, summary_only: bool) -> "Kept":
+        """`buses` is a list as people type one."""
+        if buses is None:
+            return cls(flows, None, summary_only)
+        position = {name: index for index, name in enumerate(grid.buses.names)}
+        names = re.split(r"[,;\s]+", buses.strip(",; "))
+        for name in names:
+            if name not in position:
+                cure = suggestion(name, position) or " List bus numbers, as in 4,17."
+                raise InputError(f'--buses: "{name}" is not a bus of this grid.{cure}')
+        return cls(flows, np.unique([position[name] for name in names]), summary_only)
+
+
+def tables(
+    result: Result, flows: bool = False, buses: Indices | None = None
+) -> dict[str, pl.DataFrame]:
+    """Every table but the summary. An infeasible scenario has nulls, or no rows."""
+    grid, binding = result.problem.grid, result.binding
+    scenarios = _names("scenario", result.scenarios.row_names())
+    at = slice(None) if buses is None else buses
+    units = slice(None) if buses is None else np.flatnonzero(np.isin(grid.generators.bus, buses))
+    bus_names = _names("bus", grid.buses.names)[at]
+    lmp, shed = result.lmp[:, at], result.shed[:, at]
+    energy = np.where(np.isnan(lmp), np.nan, result.energy[:, at])
+    shedding, where = np.nonzero(shed > MW_TOLERANCE / 100)
+    rows, row = np.unique(binding.row, return_inverse=True)
+    found = {
+        "lmp": _long(scenarios, bus_names, lmp=lmp, energy=energy, congestion=lmp - energy),
+        "dispatch": _long(
+            scenarios,
+            _names("generator", grid.generators.names)[units],
+            mw=result.dispatch[:, units],
+        ),
+        "constraints": pl.DataFrame(
+            {
+                "scenario": scenarios.gather(binding.scenario),
+                "constraint": pl.Series(result.problem.rows.names(rows), dtype=pl.String)[row],
+                "flow_mw": binding.flow_mw,
+                "limit_mw": binding.limit_mw,
+                "violation_mw": binding.violation_mw,
+                "shadow_price": binding.shadow_price,
+            }
+        ),
+        "shed": pl.DataFrame(
+            {"scenario": scenarios[shedding], "bus": bus_names[where], "mw": shed[shedding, where]}
+        ),
+    }
+    if flows:
+        lines = _names("branch", [*grid.branches.names, *(line.name for line in grid.dc_lines)])
+        found["flow"] = _long(scenarios, lines, mw=np.hstack([result.flow, result.dc_flow]))
+    return found
+
+
+@contextmanager
+def writing(out: Path) -> Iterator[Callable[[Mapping[str, pl.DataFrame]], None]]:
+    """Gives a function that appends rows. The tables appear in `out` only if all goes well."""
+    nearest = next(place for place in (out, *out.absolute().parents) if place.exists())
+    if not nearest.is_dir():
+        raise InputError(f"--out: {out} is a file, or lies under one. Name a folder.")
+    staging = nearest / f".pima-{uuid.uuid4().hex}.partial"
+    try:
+        staging.mkdir()
+    except OSError as error:
+        raise InputError(f"--out: {out} cannot be written: {error.strerror}.") from None
+    try:
+        with ExitStack() as stack:
+            writers: dict[str, parquet.ParquetWriter] = {}
+
+            def append(frames: Mapping[str, pl.DataFrame]) -> None:
+                for name, frame in frames.items():
+                    rows = _arrow(frame)
+                    if name not in writers:
+                        writer = _writer(staging / f"{name}.parquet", rows.schema)
+                        writers[name] = stack.enter_context(writer)
+                    if len(rows):
+                        writers[name].write_table(rows)
+
+            yield append
+        _publish(staging, out)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+
+
+def gather(folder: Path, blocks: Sequence[str], out: Path, flows: bool) -> None:
+    """Joins the Parquet files `<block>.<table>` that a run's parts left in `folder`."""
+    with writing(out) as append:
+        for block in blocks:
+            for name in TABLES:
+                if flows or name != "flow":
+                    append({name: pl.read_parquet((folder / f"{block}.{name}").read_bytes())})
+
+
+def _names(column: str, names: Sequence[str]) -> pl.Series:
+    """As codes, which makes millions of repeats cheap."""
+    text = pl.Series(column, names, dtype=pl.String)
+    return text.cast(pl.Enum(text.unique(maintain_order=True)))
+
+
+def _long(scenarios: pl.Series, elements: pl.Series, **values: Matrix) -> pl.DataFrame:
+    count, width = len(scenarios), len(elements)
+    keys = [
+        scenarios.gather(np.repeat(np.arange(count, dtype=np.uint32), width)),
+        elements.gather(np.tile(np.arange(width, dtype=np.uint32), count)),
+    ]
+    numbers = [pl.Series(name, v.ravel(), nan_to_null=True) for name, v in values.items()]
+    return pl.DataFrame(keys + numbers)
+
+
+def _arrow(frame: pl.DataFrame) -> pa.Table:
+    """With one type for all codes, whatever their number in this batch."""
+    table = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
+    fields = [(f.name, _NAMES if pa.types.is_dictionary(f.type) else f.type) for f in table.schema]
+    return table.cast(pa.schema(fields))
+
+
+def _writer(path: Path, schema: pa.Schema) -> parquet.ParquetWriter:
+    # Without Arrow's schema in the file, every reader sees names as plain strings.
+    writer = parquet.ParquetWriter(
+        path,
+        schema,
+        compression="lz4",
+        use_dictionary=_REPEATING,
+        write_statistics=["scenario"],
+        store_schema=False,
+    )
+    writer.add_key_value_metadata({"pima.results.format": str(FORMAT)})
+    return writer
+
+
+def _publish(staging: Path, out: Path) -> None:
+    """An earlier run's tables go first and the summary comes last, so two runs never mix."""
+    if not out.exists():
+        out.parent.mkdir(parents=True, exist_ok=True)
+        staging.rename(out)
+        return
+    for name in reversed(TABLES):
+        (out / f"{name}.parquet").unlink(missing_ok=True)
+    for name in TABLES:
+        if (table := staging / f"{name}.parquet").exists():
+            table.replace(out / table.name)
