@@ -20,11 +20,17 @@ from pima_tasks.policy import say
 LOAD_SHED = "pima.load.shed"
 INFEASIBLE = "pima.scenario.infeasible"
 MODEL_UNHELPFUL = "pima.model.unhelpful"
+STUDY_RESOURCE = "pima.study."
 
 
 def slug(name: str) -> str:
     """A study's name in the letters that Prefect allows in a key."""
     return "-".join(re.findall("[a-z0-9]+", name.lower()))[:100] or "study"
+
+
+def resource_id(study: Study) -> str:
+    """What events call the study."""
+    return f"{STUDY_RESOURCE}{slug(study.name)}"
 
 
 def publish_table(study: Study, key: str, description: str, rows: list[Facts]) -> None:
@@ -65,8 +71,5 @@ def announce_model(study: Study, summary: RunSummary, **context: str) -> None:
 
 
 def _emit(study: Study, event: str, payload: dict[str, Any]) -> None:
-    resource = {
-        "prefect.resource.id": f"pima.study.{slug(study.name)}",
-        "prefect.resource.name": study.name,
-    }
+    resource = {"prefect.resource.id": resource_id(study), "prefect.resource.name": study.name}
     emit_event(event, resource, payload=payload)

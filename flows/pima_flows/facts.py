@@ -71,7 +71,7 @@ def run_facts(summary: RunSummary) -> Facts:
     steps = ", ".join(f"{step} {seconds:.2f} s" for step, seconds in summary.seconds.items())
     each = f"{1000 * summary.seconds['clear'] / outcome.count:,.3f} ms"
     return {
-        **_outcome_facts(outcome, "scenario"),
+        **outcome_facts(outcome, "scenario"),
         "Model": summary.model + (", but it does not help" if summary.model_helps is False else ""),
         "Time per scenario": _REUSED if summary.reused else f"{each} ({steps})",
         "Run": summary.id,
@@ -81,7 +81,7 @@ def run_facts(summary: RunSummary) -> Facts:
 
 def replay_facts(summary: ReplaySummary) -> Facts:
     return {
-        **_outcome_facts(summary.outcome, "interval"),
+        **outcome_facts(summary.outcome, "interval"),
         "Energy shed": f"{summary.shed_mwh:,.1f} MWh",
         "Wind curtailed": f"{summary.wind_curtailed_mwh:,.1f} MWh",
         "Models, by hour": _tally(summary.models),
@@ -101,7 +101,7 @@ def binding_rows(outcome: Outcome) -> list[Facts]:
     ]
 
 
-def _outcome_facts(outcome: Outcome, case: str) -> Facts:
+def outcome_facts(outcome: Outcome, case: str) -> Facts:
     facts = {
         f"{case.capitalize()}s": f"{outcome.count:,}, of which {outcome.certified:,} certified",
         "Paths": _tally(outcome.paths),

@@ -57,11 +57,13 @@ def real_time(
     source = opened.folder / scenarios if scenarios else None
 
     run = prepare_run(opened.path, interval, source, draw, method, out is not None, flows)
-    if run.parts:
-        calls = [{"study": opened.path, "run": run, "part": part} for part in range(run.parts)]
-        with study_workers(opened, run.parts, urgent=True) as workers:
-            workers.map(clear_part, calls, "Parts cleared")
-    summary = finish_run(opened.path, run, None if out is None else opened.folder / out)
+    try:
+        if calls := [{"study": opened.path, "run": run, "part": k} for k in range(run.parts)]:
+            with study_workers(opened, len(calls), urgent=True) as workers:
+                workers.map(clear_part, calls, "Parts cleared")
+        summary = finish_run(opened.path, run, None if out is None else opened.folder / out)
+    finally:
+        opened.discard_run(run)
 
     dashboard.warn(summary.warnings)
     dashboard.publish_results(opened, "real-time", run_facts(summary), summary.outcome)

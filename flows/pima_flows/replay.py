@@ -22,8 +22,7 @@ def replay(study: str, date: str, hours: list[int] | None = None) -> ReplaySumma
     """
     opened = Study.open(Path(study))
     day = opened.parse_date(date)
-    wanted = None if hours is None else opened.hours(day, hours)
-    summary = run_alone(replay_day, study=opened.path, day=day, hours=wanted)
+    summary = run_alone(replay_day, study=opened.path, day=day, hours=hours)
 
     dashboard.warn(summary.warnings)
     dashboard.publish_results(opened, "replay", replay_facts(summary), summary.outcome)

@@ -17,7 +17,7 @@ from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTa
 
 from pima_core.errors import InputError
 from pima_core.study.study import Study
-from pima_flows.console import show_only
+from pima_flows.console import keep_runs_quiet
 from pima_tasks.policy import say
 
 R = TypeVar("R")
@@ -34,8 +34,10 @@ class Workers:
     runner: TaskRunner[Any]
 
     def map(self, task: Task[..., R], calls: Sequence[dict[str, Any]], title: str) -> list[R]:
-        """The results in the order of `calls`, with a progress bar in the dashboard."""
+        """The results in the order of `calls`; several get a progress bar in the dashboard."""
         futures = [self.runner.submit(task, call) for call in calls]
+        if len(futures) == 1:
+            return [futures[0].result()]
         bar = create_progress_artifact(0, description=title)
         for done, future in enumerate(as_completed(futures), 1):
             future.result()
@@ -88,7 +90,7 @@ def _start_worker_process() -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    show_only(logging.NullHandler())
+    keep_runs_quiet()
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 

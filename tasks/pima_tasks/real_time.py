@@ -32,5 +32,5 @@ def finish_run(study: Path, run: Run, out: Path | None) -> RunSummary:
 
 
 @study_task("replay {day}")
-def replay_day(study: Path, day: date, hours: list[datetime] | None) -> ReplaySummary:
+def replay_day(study: Path, day: date, hours: list[int] | None) -> ReplaySummary:
     return Study.open(study).replay(day, hours, say)

@@ -16,7 +16,6 @@ from pima_flows.server.process import HOST
 _START_S = 300
 _STOP_S = 30
 _FLUSH_S = 10
-_NO_TELEMETRY = {"DO_NOT_TRACK": "1", "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false"}
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,13 @@ class Server:
     def lives(self) -> bool:
         """False once our own server has died. Another's may always come back."""
         return self.process is None or self.process.poll() is None
+
+    def dashboard(self) -> str:
+        """The address for a browser."""
+        from prefect.settings import get_current_settings
+
+        given = None if self.process else get_current_settings().ui_url
+        return given or self.address.removesuffix("/api")
 
 
 @contextmanager
@@ -64,6 +70,11 @@ def server_for_serving(study_folder: Path, port: int) -> Iterator[Server]:
         lock.release()
 
 
+def stop_telemetry() -> None:
+    """Call this before importing Prefect, which otherwise reports home as it loads."""
+    os.environ.update(DO_NOT_TRACK="1", PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false")
+
+
 def wait_for_server() -> None:
     """Return once the server answers."""
     import httpx
@@ -90,7 +101,7 @@ def _home(study_folder: Path) -> Path:
 
 def _users_address() -> str | None:
     """PREFECT_API_URL, from the environment or from wherever else Prefect reads its settings."""
-    os.environ.update(_NO_TELEMETRY)  # Prefect reports home as it is imported.
+    stop_telemetry()
     if address := os.environ.get("PREFECT_API_URL"):
         return address
     os.environ.pop("PREFECT_API_URL", None)
@@ -164,7 +175,7 @@ def _reporting_to(address: str) -> Iterator[None]:
     try:
         yield
     finally:
-        _flush()
+        flush_reports()
         os.environ.clear()
         os.environ.update(before)
         _reread_settings()
@@ -175,7 +186,8 @@ def _reread_settings() -> None:
         context.refresh_global_settings_context()
 
 
-def _flush() -> None:
+def flush_reports() -> None:
+    """Wait until this process's logs and events have reached the server."""
     if "prefect.main" in sys.modules:
         from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker

@@ -7,36 +7,16 @@ from prefect import Flow
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.deployments.runner import RunnerDeployment
 from prefect.events import DeploymentEventTrigger
-from prefect.schedules import Cron, Schedule
 from prefect.types.entrypoint import EntrypointType
 
-from pima_core.errors import InputError
 from pima_core.study.study import Study
-from pima_flows.dashboard import slug
+from pima_flows.dashboard import STUDY_RESOURCE, resource_id, slug
 from pima_flows.day_ahead import day_ahead
 from pima_flows.real_time import real_time
 from pima_flows.replay import replay
+from pima_flows.serving.timetable import SCENARIOS_READY, schedules
 
-SCENARIOS_READY = "pima.scenarios.ready"
 FLOWS: dict[str, Flow[..., Any]] = {flow.name: flow for flow in (day_ahead, real_time, replay)}
-
-
-def schedules(study: Study) -> dict[str, Schedule]:
-    """The schedule of each flow that has one."""
-    settings, zone = study.settings.serve, study.time_zone.key
-    found = {}
-    if cron := settings.day_ahead_cron.strip():
-        try:
-            found[day_ahead.name] = Cron(cron, timezone=zone, slug="next-day")
-        except ValueError:
-            raise InputError(
-                f'{study.path}: day_ahead_cron = "{cron}" is not a cron schedule. Give minute, '
-                'hour, day, month and weekday, as in "0 11 * * *", or "" for none.'
-            ) from None
-    if settings.every_five_minutes:
-        # Every zone is a whole number of intervals from UTC, whose clocks never change.
-        found[real_time.name] = Cron("*/5 * * * *", timezone="UTC", slug="every-interval")
-    return found
 
 
 def register(study: Study, client: SyncPrefectClient) -> dict[str, UUID]:
@@ -67,6 +47,8 @@ def _scenarios_ready(study: Study) -> DeploymentEventTrigger:
     return DeploymentEventTrigger(
         name=f"{slug(study.name)} scenarios ready",
         expect={SCENARIOS_READY},
+        # An event about one study is for that study alone; any other is for all on the server.
+        match={"prefect.resource.id": [resource_id(study), f"!{STUDY_RESOURCE}*"]},
         parameters={
             key: "{{ event.payload.get('KEY', '') | string }}".replace("KEY", key)
             for key in ("at", "scenarios")

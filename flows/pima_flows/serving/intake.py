@@ -11,8 +11,10 @@ from prefect.client.schemas.objects import State
 from prefect.exceptions import ObjectNotFound
 
 from pima_core.errors import InputError
+from pima_core.study.errors import MissingCommitment
 from pima_core.study.study import Study
 from pima_flows.serving.inbox import SUFFIXES, Arrival, Inbox
+from pima_flows.serving.timetable import INBOX
 from pima_flows.study_flow import BAD_INPUT, NO_COMMITMENT
 
 logger = logging.getLogger(__name__)
@@ -29,7 +31,7 @@ class _Case:
     run: UUID | None = None
     failures: int = 0
     not_before: float = 0.0
-    told_to_wait: bool = False
+    needs_commitment: bool = False
 
 
 class Intake:
@@ -39,7 +41,7 @@ class Intake:
     """
 
     def __init__(self, study: Study, client: SyncPrefectClient, deployment: UUID) -> None:
-        self.inbox = Inbox(study.folder / "inbox")
+        self.inbox = Inbox(study.folder / INBOX)
         self._study_path = study.path
         self._client = client
         self._deployment = deployment
@@ -63,11 +65,8 @@ class Intake:
         except InputError as error:
             self._reject(arrival, str(error))
             return False
-        if not study.is_committed(day):
-            if not case.told_to_wait:
-                cure = f"pima day-ahead {study.folder} --date {day}"
-                logger.warning("%s waits for that day's commitment: %s", arrival.path.name, cure)
-            case.told_to_wait, case.not_before = True, now + _COMMITMENT_POLL_S
+        if case.needs_commitment and not _is_committed(study, day):
+            case.not_before = now + _COMMITMENT_POLL_S
             return False
         parameters = {"at": arrival.path.stem, "scenarios": str(arrival.path)}
         case.run = self._client.create_flow_run_from_deployment(
@@ -96,15 +95,26 @@ class Intake:
             self._reject(arrival, "Its run was cancelled.")
         elif state.name == BAD_INPUT:
             self._reject(arrival, state.message or BAD_INPUT)
+        elif state.name == NO_COMMITMENT:
+            logger.warning("%s stays in the inbox until its day is committed.", arrival.path.name)
+            case.needs_commitment, case.not_before = True, now + _COMMITMENT_POLL_S
         else:
-            case.failures += state.name != NO_COMMITMENT
-            case.not_before = now + _FIRST_RETRY_S * 3 ** max(0, case.failures - 1)
+            case.not_before = now + _FIRST_RETRY_S * 3**case.failures
+            case.failures += 1
             if case.failures == _ATTEMPTS:
                 self._reject(arrival, f"{_ATTEMPTS} runs failed. The last said: {state.message}")
 
     def _reject(self, arrival: Arrival, reason: str) -> None:
         if target := self.inbox.reject(arrival, reason):
             logger.warning("Set aside as %s: %s", target, reason)
+
+
+def _is_committed(study: Study, day: date) -> bool:
+    try:
+        study.require_commitment(day)
+    except MissingCommitment:
+        return False
+    return True
 
 
 def _day_named(study: Study, path: Path) -> date:

@@ -57,6 +57,8 @@ class Lane:
         self.run, self._announced = run.id, False
         self.prepare()
         self._send(f"{self.flows[run.deployment_id]} {run.id}")
+        if not self._warm_study:
+            self._send("")
 
     def follow(self, client: SyncPrefectClient) -> None:
         """Notice the end of the current run: its own, a cancellation, or its process's death."""
@@ -77,7 +79,9 @@ class Lane:
         elif exit_status is not None and not state.is_final():
             message = f"Its process ended with status {exit_status}, perhaps out of memory."
             state = self._force(client, Crashed(message=message))
-        if state.is_final():
+        # A process that is about to end must not be given another run.
+        ending = not self._warm_study and self._process is not None and exit_status is None
+        if state.is_final() and not ending:
             self._end(run.name, state)
         elif state.is_running() and not self._announced and not self._warm_study:
             logger.info("%s: Running", run.name)
@@ -100,7 +104,7 @@ class Lane:
         if self._warm_study:
             self.prepare()
         else:
-            self.stop()
+            self._kill()
 
     def _force(self, client: SyncPrefectClient, state: State) -> State:
         assert self.run

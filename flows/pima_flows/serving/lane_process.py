@@ -16,6 +16,7 @@ from pathlib import Path
 from uuid import UUID
 
 from pima_core.errors import InputError
+from pima_flows.server.launch import flush_reports
 
 _NICENESS = 10
 
@@ -27,23 +28,27 @@ def main(arguments: list[str]) -> None:
         os.nice(_NICENESS)
 
     from prefect.client.orchestration import get_client
+    from prefect.exceptions import Abort, ObjectNotFound
     from prefect.flow_engine import run_flow
 
     from pima_core.study.study import Study
-    from pima_flows.console import show_only
+    from pima_flows.console import heard_by
     from pima_flows.serving.deployments import FLOWS
 
     terminal = logging.StreamHandler()
     terminal.setLevel(logging.WARNING)
-    terminal.setFormatter(logging.Formatter("Warning: %(flow_run_name)s: %(message)s"))
-    show_only(terminal)
+    terminal.setFormatter(logging.Formatter("Warning: %(message)s"))
     if arguments:
         with contextlib.suppress(InputError):  # The first run will report it.
             Study.open(Path(arguments[0])).warm_up()
-    with get_client(sync_client=True) as client:
+    with heard_by(terminal), get_client(sync_client=True) as client:
         while order := orders.get():
             name, run = order.split()
-            run_flow(FLOWS[name], client.read_flow_run(UUID(run)), return_type="state")
+            # A run that was cancelled or deleted meanwhile is the parent's to settle.
+            with contextlib.suppress(Abort, ObjectNotFound):
+                run_flow(FLOWS[name], client.read_flow_run(UUID(run)), return_type="state")
+    flush_reports()
+    os._exit(0)  # Unloading Prefect and JAX would keep the lane from its next run.
 
 
 def _read_orders(orders: "queue.SimpleQueue[str]") -> None:

@@ -1,0 +1,38 @@
+"""pima replay"""
+
+from datetime import date as Day
+from typing import TYPE_CHECKING
+
+from pima_cli import terminal
+from pima_cli.options import StudyPath
+from pima_cli.running import Date, Hours, parse_hours, prefect_server, watching
+
+if TYPE_CHECKING:
+    from pima_core.study.study import Study
+
+
+def replay(study: StudyPath, date: Date, hours: Hours = None) -> None:
+    """Clear every five-minute interval of a committed day, against actuals.
+
+    Example: pima replay my-study --date 2020-08-12
+    """
+    from pima_core.study.study import Study
+
+    opened = Study.open(study)
+    day, only = opened.parse_date(date), parse_hours(hours)
+    opened.require_actuals(day, only)
+    opened.require_commitment(day)
+    with prefect_server(opened.folder):
+        infeasible = run_replay(opened, day, only)
+    terminal.finish(infeasible)
+
+
+def run_replay(study: "Study", day: Day, hours: list[int] | None) -> int:
+    """Run the flow and show its table; gives the number of infeasible intervals."""
+    from pima_flows.facts import replay_facts
+    from pima_flows.replay import replay as flow
+
+    with watching(f"Replay of {day}"):
+        summary = flow(str(study.path), str(day), hours)
+    terminal.show(f"Replay, {day}", replay_facts(summary))
+    return summary.outcome.infeasible
