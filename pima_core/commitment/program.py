@@ -16,6 +16,7 @@ ABSENT = -1
 Term = tuple[Indices, ArrayLike]
 """Columns and their coefficients. An extra last axis is summed over."""
 
+Setting = bool | int | float | str
 Status = highspy.HighsModelStatus
 
 
@@ -41,6 +42,11 @@ class Program:
 
     def __init__(self) -> None:
         self.highs = quiet_highs()
+
+    @property
+    def size(self) -> tuple[int, int]:
+        """The number of rows and of columns."""
+        return self.highs.getNumRow(), self.highs.getNumCol()
 
     def add_columns(
         self, cost: ArrayLike, lower: ArrayLike, upper: ArrayLike, where: ArrayLike = True
@@ -118,13 +124,16 @@ class Program:
 
 
 def quiet_highs() -> highspy.Highs:
-    """An instance that prints nothing and searches in one thread, so that its runs repeat."""
+    """An instance that prints nothing and searches in one thread, so that its runs repeat.
+
+    `threads` is left alone: HiGHS refuses to run if it differs from an earlier instance's.
+    """
     highs = highspy.Highs()
     set_options(highs, output_flag=False, parallel="off")
     return highs
 
 
-def set_options(highs: highspy.Highs, **options: bool | int | float | str) -> None:
+def set_options(highs: highspy.Highs, **options: Setting) -> None:
     """Sets options, and fails on one that HiGHS does not know."""
     for name, value in options.items():
         _expect(highs.setOptionValue(name, value))

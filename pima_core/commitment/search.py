@@ -1,65 +1,131 @@
-"""The search for the cheapest commitment."""
+"""The search for the cheapest commitment, in steps that each cost more than the one before.
+
+1. The relaxation, with fractional commitments, gives a bound and most of the network rows.
+2. A dive switches on the units that are nearest to on, and solves again, until none is in part.
+3. Branch and bound frees the hours in which that schedule and the relaxation differ, then all
+   hours of those units, and last everything.
+
+It ends at the first step that reaches the gap. Only the time limit looks at the clock.
+"""
 
 import time
 from collections.abc import Callable
 
 import numpy as np
 
-from pima_core.arrays import Mask
+from pima_core.arrays import Mask, Matrix
+from pima_core.commitment.branching import branch_and_bound
 from pima_core.commitment.model import Model
-from pima_core.commitment.program import Solution, quiet_highs, set_bounds, set_options
+from pima_core.commitment.program import InfeasibleError, Setting
 from pima_core.commitment.rounding import repaired
 from pima_core.commitment.schedule import Options
 
+WHOLE = 1e-5
+"""A commitment this near to 0 or 1 is not fractional."""
+DIVE_STEPS = 60
+DIVE_SHARE = 0.8
+"""Each step switches on whatever has this share of the largest fraction."""
+NEARBY_NODES = 50
+NEARLY_FULL = 0.05
+"""Branch and bound cannot add rows, so it is given those within this share of their limits."""
+REPORT_EVERY_S = 5.0
+
 
 class Search:
+    """Holds the best schedule so far, `on`, its cost and the highest bound."""
+
     def __init__(self, model: Model, options: Options, progress: Callable[[str], None]) -> None:
+        """Always finds a first schedule, however short the time limit."""
         self.model, self.options, self.progress = model, options, progress
-        self.deadline = time.monotonic() + options.time_limit_s
-        self.relaxed = model.solve()
-        self.bound = self.relaxed.cost
-        self.cost = np.inf
-        self.consider(repaired(self.relaxed.at(model.units.on) > 1e-6, model.fleet))
+        self.reported = time.monotonic()
+        self.deadline = self.reported + options.time_limit_s
+        self.timed_out = False
+        relaxation = model.solve()
+        self.relaxed, self.bound = relaxation.at(model.units.on), relaxation.cost
+        self.on = repaired(self._dive() > WHOLE, model.fleet)
+        self.cost = model.solve_within(self.on, self.on).cost
+        self._report(self.cost, self.bound)
 
     @property
     def gap(self) -> float:
-        return max(self.cost - self.bound, 0.0) / max(abs(self.cost), 1.0)
+        return _gap(self.cost, self.bound)
 
     @property
-    def timed_out(self) -> bool:
-        return self.gap > self.options.gap + 1e-7 and time.monotonic() > self.deadline
-
-    def consider(self, on: Mask) -> None:
-        solution = self.model.solve_within(on, on)
-        if solution.cost < self.cost:
-            self.cost, self.on = solution.cost, on
-        self.progress(f"commitment: {self.cost:,.0f} $, gap {self.gap:.2%}")
+    def reached(self) -> bool:
+        return self.gap <= self.options.gap + 1e-7
 
     def run(self) -> None:
-        model, fleet = self.model, self.model.fleet
-        while self.gap > self.options.gap + 1e-7 and not self.timed_out:
-            rows = model.program.highs.getNumRow(), model.program.highs.getNumCol()
-            start = model.solve_within(self.on, self.on)
-            highs = quiet_highs()
-            highs.passModel(model.program.highs.getLp())
-            columns = model.units.on[fleet.undecided]
-            set_bounds(highs, columns, 0, 1)
-            highs.changeColsIntegrality(
-                len(columns), columns.astype(np.int32), np.ones(len(columns), np.uint8)
-            )
-            set_options(
-                highs,
-                mip_rel_gap=self.options.gap,
-                time_limit=max(self.deadline - time.monotonic(), 0.0),
-            )
-            highs.setSolution(
-                len(start.values), np.arange(len(start.values), dtype=np.int32), start.values
-            )
-            highs.run()
-            self.bound = max(self.bound, highs.getInfo().mip_dual_bound)
-            self.consider(
-                Solution(0, np.array(highs.getSolution().col_value), np.empty(0)).at(model.units.on)
-                > 0.5
-            )
-            if rows == (model.program.highs.getNumRow(), model.program.highs.getNumCol()):
+        """Improves the schedule and the bound until the gap or the time limit is reached."""
+        undecided = self.model.fleet.undecided
+        nearby: dict[str, Setting] = {
+            "mip_rel_gap": self.options.gap / 4,
+            "mip_max_nodes": NEARBY_NODES,
+        }
+        self._branch(undecided & self._differs(), nearby)
+        self._branch(undecided & self._differs().any(axis=0), nearby)
+        while self._branch(undecided, {"mip_rel_gap": self.options.gap}):
+            pass
+
+    def _differs(self) -> Mask:
+        return np.abs(self.relaxed - self.on) > WHOLE
+
+    def _time_left_s(self) -> float:
+        left = self.deadline - time.monotonic()
+        self.timed_out |= left <= 0
+        return 0.0 if self.timed_out else left
+
+    def _dive(self) -> Matrix:
+        model, share = self.model, self.relaxed
+        forced = model.fleet.must_be_on.copy()
+        for _ in range(DIVE_STEPS):
+            fractional = (share > WHOLE) & (share < 1 - WHOLE)
+            if not fractional.any() or not self._time_left_s():
                 break
+            forced |= fractional & (share >= DIVE_SHARE * share[fractional].max())
+            try:
+                share = model.solve_within(forced, model.fleet.may_be_on).at(model.units.on)
+            except InfeasibleError:
+                # The hours forced on leave no room for the rest that must follow an outage.
+                break
+        return share
+
+    def _branch(self, free: Mask, settings: dict[str, Setting]) -> bool:
+        """Searches these unit-hours. True if what it found called for more network rows."""
+        if self.reached or not free.any() or not self._time_left_s():
+            return False
+        model, undecided = self.model, self.model.fleet.undecided
+        model.tighten(model.solve_within(self.on, self.on), NEARLY_FULL)
+        start, size = model.solve(), model.program.size
+        # A bound holds for the whole problem only if nothing was held fixed.
+        proves = np.array_equal(free, undecided)
+
+        def watch(cost: float, bound: float) -> None:
+            if time.monotonic() > self.reported + REPORT_EVERY_S:
+                self._report(min(cost, self.cost), max(bound, self.bound) if proves else self.bound)
+
+        limits = {"time_limit": self._time_left_s(), "objective_target": self._good_enough()}
+        bounds = (self.on & ~free)[undecided], (self.on | free)[undecided]
+        found = branch_and_bound(
+            model.program, model.units.on[undecided], bounds, start, settings | limits, watch
+        )
+        self.timed_out |= found.timed_out
+        if proves:
+            self.bound = max(self.bound, found.bound)
+        on = self.on.copy()
+        on[undecided] = found.values
+        if (cost := model.solve_within(on, on).cost) < self.cost:
+            self.on, self.cost = on, cost
+        self._report(self.cost, self.bound)
+        return model.program.size != size
+
+    def _good_enough(self) -> float:
+        """The highest cost that is within the gap of the bound."""
+        return float(self.bound / (1.0 - np.sign(self.bound) * self.options.gap))
+
+    def _report(self, cost: float, bound: float) -> None:
+        self.reported = time.monotonic()
+        self.progress(f"commitment: {cost:,.0f} $, gap {_gap(cost, bound):.2%}")
+
+
+def _gap(cost: float, bound: float) -> float:
+    return max(cost - bound, 0.0) / max(abs(cost), 1.0)

@@ -36,6 +36,7 @@ def commit(
     """The cheapest secure schedule, to within the gap, for one grid an hour.
 
     The hours may run past the operating day as a look-ahead; `Schedule.first` cuts that off.
+    A search that the clock cut short says so in `timed_out`; any other gives the same on a rerun.
     """
     fleet = Fleet.of(hours, units, state)
     if not fleet.undecided.any():
@@ -45,15 +46,11 @@ def commit(
         model = Model(hours, fleet, rules, chords_for_gap(options.gap), reserve=options)
         search = Search(model, options, progress)
         search.run()
-    timed_out = search.timed_out
-    if timed_out:
-        log.warning(
-            f"The commitment stopped at its time limit of {options.time_limit_s:g} s with a gap of "
-            f"{search.gap:.2%}, not {options.gap:.2%}. A rerun may give another schedule."
-        )
+    if not (search.reached or search.timed_out):
+        log.warning(f"HiGHS could not narrow the commitment's gap below {search.gap:.2%}.")
     progress("commitment: prices")
     schedule = dispatch(hours, units, rules, state, search.on, options)
-    return replace(schedule, gap=search.gap, timed_out=timed_out)
+    return replace(schedule, gap=search.gap, timed_out=search.timed_out)
 
 
 def dispatch(
@@ -73,8 +70,8 @@ def dispatch(
     surplus = schedule.surplus.sum(axis=1)
     if surplus.max() > 1e-4:
         log.warning(
-            f"In hour {np.argmax(surplus)} of the commitment, {surplus.max():,.1f} MW can be neither "
-            "turned down nor delivered. Check minimum outputs, must-run units and line limits."
+            f"In hour {np.argmax(surplus)} of the commitment, {surplus.max():,.1f} MW can be "
+            "neither turned down nor delivered. Check minimum outputs, must-run units and limits."
         )
     return schedule
 
@@ -85,7 +82,7 @@ def _infeasible_as_input_error(grid: Grid) -> Iterator[None]:
         yield
     except InfeasibleError:
         raise InputError(
-            f"{grid.name}: no schedule meets the limits, even with load shed. Look for demand that "
-            "cannot be shed (a shunt, a unit with negative output, a DC line's least flow) where no "
-            "unit can supply it, or make line limits soft."
+            f"{grid.name}: no schedule meets the limits, even with load shed. Look for demand "
+            "that cannot be shed (a shunt, a unit with negative output, a DC line's least flow) "
+            "where no unit can supply it, or make line limits soft."
         ) from None

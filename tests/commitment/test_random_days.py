@@ -1,0 +1,82 @@
+"""Random grids with every awkward feature, over hours whose loads, limits and outages change."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from pima_core.commitment import Options, check, commit, dispatch, state_after
+from pima_core.errors import InputError
+from pima_core.grid.rules import Rules
+from tests.commitment.builders import changed, units_of
+from tests.grids import random_grid
+
+
+def random_hours(grid, rng, count):
+    generators, branches = grid.generators, grid.branches
+    for _ in range(count):
+        hour = changed(grid, "buses", load_mw=grid.buses.load_mw * rng.uniform(0.5, 1.2))
+        high = generators.max_mw * rng.choice([1, 1, 1, 1, 1, 0.5, 0], len(generators))
+        hour = changed(
+            hour,
+            "generators",
+            in_service=generators.in_service & (rng.random(len(generators)) > 0.08),
+            max_mw=high,
+            min_mw=np.minimum(generators.min_mw, high),
+        )
+        in_service = branches.in_service & (rng.random(len(branches)) > 0.03)
+        yield changed(hour, "branches", in_service=in_service)
+
+
+def random_units(count, rng):
+    return units_of(
+        count,
+        committable=rng.random(count) < 0.8,
+        must_run=rng.random(count) < 0.1,
+        start_cost=rng.choice([0, 100, 700], count),
+        stop_cost=rng.choice([0, 0, 50], count),
+        min_up_h=rng.choice([0, 1, 2.5, 9], count),
+        min_down_h=rng.choice([0, 1, 2, 9], count),
+        ramp_mw_per_min=rng.choice([0.1, 0.3, np.inf], count),
+        start_limit_mw=rng.choice([5, 25, np.inf], count),
+        stop_limit_mw=rng.choice([5, 25, np.inf], count),
+    )
+
+
+def without_surplus(faults):
+    """Some of these grids have more least output than load, which the checker rightly reports."""
+    return [fault for fault in faults if "nothing can take" not in fault]
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(40), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(40, 400))]
+)
+def test_two_days_in_a_row_pass_the_checker_whatever_the_time_limit(seed):
+    rng = np.random.default_rng(seed)
+    grid = random_grid(seed, largest=8)
+    grid = changed(grid, "buses", shunt_mw=np.zeros(len(grid.buses)))
+    grid = changed(grid, "generators", min_mw=np.abs(grid.generators.min_mw))
+    units = random_units(len(grid.generators), rng)
+    rules = Rules(
+        violation_steps=((0.0, 200.0), (5.0, 4000.0)) if seed % 3 else (),
+        contingencies=tuple(range(len(grid.branches))) if seed % 2 else (),
+        emergency_factor=1.2,
+    )
+    options = Options(gap=1e-4, time_limit_s=0.0 if seed % 5 == 0 else 60.0)
+    state = None
+    for _ in range(2):
+        hours = list(random_hours(grid, rng, 6))
+        try:
+            schedule = commit(hours, units, rules, state, options)
+        except InputError:
+            # Only a phase shifter's own flow can break hard limits with every bus at rest.
+            assert not rules.violation_steps and grid.branches.shift_rad.any()
+            return
+        assert without_surplus(check(schedule, hours, units, rules, state, options)) == []
+        assert schedule.timed_out or schedule.gap <= options.gap + 1e-6
+
+        again = dispatch(hours, units, rules, state, schedule.on, replace(options, gap=0.5))
+        assert again.cost == approx(schedule.cost)
+        day = schedule.first(4)
+        state = state_after(day.on, day.mw, state)
