@@ -1,0 +1,1 @@
+"""NYISO's public reports, as downloaded."""
