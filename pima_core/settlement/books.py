@@ -57,7 +57,8 @@ def settle(
     second = _payments(grid, real_time, deviation)
     make_whole = _make_whole(grid, day_ahead, real_time, plan, start_cost, first, second)
     served_mwh = np.maximum(-first.mwh["load"] - second.mwh["load"], 0.0)
-    uplift = -make_whole.sum() * served_mwh / (served_mwh.sum() or 1.0)
+    shares = served_mwh if served_mwh.any() else np.ones(len(served_mwh))
+    uplift = -make_whole.sum() * shares / shares.sum()
 
     parties = [
         ("generator", grid.generators.names, make_whole),
@@ -88,7 +89,7 @@ def settle(
 
 def imbalance(books: pl.DataFrame) -> float:
     """The most, in dollars, by which a money column misses zero."""
-    return max(abs(round(books[name].to_numpy().sum(), 2)) for name in MONEY)
+    return max(abs(round(float(books[name].sum()), 2)) for name in MONEY)
 
 
 @dataclass(frozen=True, eq=False)

@@ -118,7 +118,7 @@ class _Market:
         paid = revenue.sum(axis=1)
 
         price, mw, lower, upper = self._units(self.curtailable, block, lmp)
-        penalty = self.result.problem.grid.generators.curtailment_per_mwh[self.curtailable]
+        penalty = self.result.problem.curtailment_per_mwh[self.curtailable]
         curtailment_bill = _dots(price + penalty, upper - mw)
         bound += self._units_bound(self.curtailable, self.curtailable_offers, price, lower, upper)
         paid += _dots(price, mw)
@@ -160,7 +160,7 @@ class _Market:
         self, units: Indices, offers: Offers, price: Matrix, lower: Matrix, upper: Matrix
     ) -> Vector:
         """Σ min over p of cost(p) + penalty · (upper − p) − price · p."""
-        penalty = self.result.problem.grid.generators.curtailment_per_mwh[units]
+        penalty = self.result.problem.curtailment_per_mwh[units]
         profit = offers.best_profit(price + penalty, lower, upper)
         return np.asarray(upper @ penalty - profit.sum(axis=1))
 

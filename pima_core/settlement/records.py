@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from pima_core.arrays import Indices, Matrix, Times
+from pima_core.arrays import Indices, Matrix, Times, Vector
 from pima_core.errors import InputError
 from pima_core.grid.model import Grid
 from pima_core.grid.scenarios import ColumnMap
@@ -105,6 +105,13 @@ class Periods:
     @property
     def served_mw(self) -> Matrix:
         return self.load_mw - self.shed_mw
+
+    @property
+    def rent_per_h(self) -> Vector:
+        """Per period, Σ shadow price · flow."""
+        binding = self.constraints
+        rent = (binding["shadow_price"] * binding["flow_mw"]).to_numpy()
+        return np.bincount(binding["period"].to_numpy(), rent, len(self)).astype(np.float64)
 
 
 def utc_times(column: pl.Series) -> Times:

@@ -135,19 +135,19 @@ def _tail_cost(cost: Vector) -> dict:
 
 
 def _price_spread(kind: str, names: NDArray[np.str_], prices: Sequence[Matrix]) -> pl.DataFrame:
-    spread = np.empty((len(names), 1 + len(QUANTILES)))
-    for start in range(0, len(names), 32):
-        some = slice(start, start + 32)
-        spread[some] = _mean_and_quantiles(np.concatenate([p[:, some] for p in prices]).T.copy())
-    table = pl.DataFrame(dict(zip(("mean", *QUANTILES), spread.T, strict=True)), nan_to_null=True)
+    """A few columns at a time, so that the batches are never copied whole."""
+    spreads = (
+        mean_and_quantiles(np.concatenate([batch[:, start : start + 32] for batch in prices]))
+        for start in range(0, len(names), 32)
+    )
+    table = pl.concat(pl.DataFrame(spread, nan_to_null=True) for spread in spreads)
     name = pl.Series(names.tolist(), dtype=pl.String)
     return table.select(pl.lit(kind).alias("kind"), name.alias("name"), pl.all())
 
 
-def _mean_and_quantiles(samples: Matrix) -> Matrix:
-    """Of each row, leaving out NaN. One sort is several times quicker than `np.nanquantile`."""
-    if samples.shape[1] == 0:
-        return np.full((len(samples), 1 + len(QUANTILES)), np.nan)
+def mean_and_quantiles(prices: Matrix) -> dict[str, Vector]:
+    """Of each column, leaving out NaN. One sort is several times quicker than `np.nanquantile`."""
+    samples = prices.T.copy() if len(prices) else np.full((prices.shape[1], 1), np.nan)
     samples.sort(axis=1)
     known = ~np.isnan(samples)
     count = known.sum(axis=1, keepdims=True)
@@ -157,7 +157,8 @@ def _mean_and_quantiles(samples: Matrix) -> Matrix:
         for rounded in (np.floor, np.ceil)
     )
     mean = samples.sum(axis=1, keepdims=True, where=known) / np.where(count, count, np.nan)
-    return np.hstack([mean, below + (above - below) * (place % 1)])
+    columns = np.hstack([mean, below + (above - below) * (place % 1)]).T.copy()
+    return dict(zip(("mean", *QUANTILES), columns, strict=True))
 
 
 def _constraint_risk(batches: Sequence[Outcomes], count: int) -> pl.DataFrame:

@@ -1,0 +1,90 @@
+import numpy as np
+import polars as pl
+from polars.testing import assert_frame_equal
+from pytest import approx
+from scipy.stats import binomtest
+
+from pima_core.grid.rules import Rules
+from pima_core.market import Market
+from pima_core.settlement.risk import Outcomes, mean_and_quantiles, risk_tables
+from tests.grids import build, triangle
+
+# At 30 MW the cheap unit serves all, for 300 $/h. At 90 the line binds: 1,800 $/h. At 160 it can
+# take only the dear unit's 150 MW, and 10 are shed at 1,000 $/MWh: 16,000 $/h.
+LOADS = [30.0] * 80 + [90.0] * 18 + [160.0] * 2
+
+
+def outcomes(loads, grid=None):
+    market = Market(grid or triangle(), Rules(shed_per_mwh=1000))
+    return Outcomes.of(market.clear(pl.DataFrame({"load:3": loads})))
+
+
+def test_costs_and_shedding_come_with_their_sampling_errors():
+    risk = risk_tables([outcomes(LOADS)])["risk"].row(0, named=True)
+    costs = np.repeat([300, 1800, 16_000], [80, 18, 2])
+    wilson = binomtest(2, 100).proportion_ci(method="wilson")
+    assert risk["mean_cost"] == approx(884)
+    assert risk["mean_cost_error"] == approx(costs.std(ddof=1) / 10)
+    assert risk["tail_cost"] == approx((2 * 16_000 + 3 * 1800) / 5)
+    assert risk["shed_probability"] == approx(0.02)
+    assert (risk["shed_probability_low"], risk["shed_probability_high"]) == approx(tuple(wilson))
+    assert risk["mean_shed_mw"] == approx(0.2)
+
+
+def test_what_was_never_seen_still_has_an_upper_bound():
+    risk = risk_tables([outcomes(LOADS)])["risk"].row(0, named=True)
+    assert risk["curtailed_probability"] == risk["curtailed_probability_low"] == 0
+    assert risk["curtailed_probability_high"] == approx(1.96**2 / (100 + 1.96**2), rel=1e-3)
+
+
+def test_curtailment_has_a_chance_and_a_mean():
+    grid = build([0, 0, 0], [(2, 0, 50, 0), (2, 0, 200, 40)], fuels=["wind", "gas"])
+    risk = risk_tables([outcomes([30.0, 40.0, 60.0, 70.0], grid)])["risk"].row(0, named=True)
+    assert (risk["curtailed_probability"], risk["mean_curtailed_mw"]) == approx((0.5, 30 / 4))
+
+
+def test_the_tails_error_matches_its_scatter_over_many_draws():
+    market, rng = Market(triangle()), np.random.default_rng(0)
+    tails = pl.concat(
+        risk_tables([Outcomes.of(market.clear(pl.DataFrame({"load:3": loads})))])["risk"]
+        for loads in rng.normal(90, 10, (60, 400))
+    )
+    assert tails["tail_cost_error"].mean() == approx(tails["tail_cost"].std(), rel=0.25)
+
+
+def test_prices_have_quantiles_by_zone_and_by_bus():
+    prices = risk_tables([outcomes(LOADS)])["risk_prices"]
+    spread = prices.select("kind", "name", "min", "q50", "q95", "max")
+    assert spread.row(0) == ("zone", "1", approx(10), approx(10), approx(70), approx(1000))
+    assert spread.row(2) == ("bus", "2", approx(10), approx(10), approx(40), approx(40))
+
+
+def test_a_constraint_has_a_chance_of_binding():
+    line = risk_tables([outcomes(LOADS[:98])])["risk_constraints"].row(0, named=True)
+    assert (line["constraint"], line["probability"]) == ("branch 2", approx(18 / 98))
+    assert line["probability_low"] < 18 / 98 < line["probability_high"]
+    assert (line["mean_shadow_price"], line["mean_rent"]) == approx((90, 4500 * 18 / 98))
+
+
+def test_batches_give_what_one_run_gives():
+    parts = [Outcomes.from_bytes(outcomes(part).to_bytes()) for part in (LOADS[:50], LOADS[50:])]
+    whole = risk_tables([outcomes(LOADS)])
+    for name, table in risk_tables(parts).items():
+        assert_frame_equal(table, whole[name])
+
+
+def test_scenarios_without_an_answer_are_counted_and_left_out():
+    grid = build([0, 0, 0], [(2, 20, 100, 10)])
+    some = risk_tables([outcomes([5.0, 30.0, 50.0], grid)])["risk"].row(0, named=True)
+    none = risk_tables([outcomes([5.0], grid)])["risk"].row(0, named=True)
+    assert (some["unanswered"], some["mean_cost"]) == (1, approx(400))
+    assert (none["unanswered"], none["mean_cost"], none["shed_probability"]) == (1, None, None)
+
+
+def test_quantiles_agree_with_numpys():
+    prices = np.random.default_rng(0).normal(30, 9, (101, 4))
+    prices[::3, 1] = np.nan
+    spread = mean_and_quantiles(prices)
+    assert spread["mean"] == approx(np.nanmean(prices, axis=0))
+    assert spread["q05"] == approx(np.nanquantile(prices, 0.05, axis=0))
+    assert spread["max"] == approx(np.nanmax(prices, axis=0))
