@@ -1,7 +1,9 @@
 """One run of HiGHS's branch and bound, on a copy of the program."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from threading import Event
 
 import highspy
 import numpy as np
@@ -17,12 +19,17 @@ from pima_core.commitment.program import (
     set_options,
 )
 
-# Every run is handed a good schedule, so the heuristics that look for a first one only cost time.
 _SETTINGS: dict[str, Setting] = {
+    # Every run is handed a good schedule, so looking for a first one only costs time.
     "mip_heuristic_run_feasibility_jump": False,
     "mip_find_analytic_centre": False,
     "mip_allow_restart": False,
+    # At the default of 1e-6, a nearly whole commitment dodges dollars of penalty.
+    "mip_feasibility_tolerance": 1e-8,
+    # So that the search is the same whatever the number of cores.
+    "threads": 1,
 }
+_WATCH_EVERY_S = 0.25
 # A node limit is reported as kSolutionLimit.
 _SOUND = (Status.kOptimal, Status.kObjectiveTarget, Status.kSolutionLimit, Status.kTimeLimit)
 
@@ -55,10 +62,7 @@ def branch_and_bound(
     highs.changeColsIntegrality(len(binary), binary.astype(np.int32), integer)
     set_options(highs, **_SETTINGS, **settings)
     highs.setSolution(count, np.arange(count, dtype=np.int32), start.values)
-    highs.cbMipInterrupt.subscribe(
-        lambda event: watch(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
-    )
-    highs.run()
+    _run_watched(highs, watch)
 
     status, info = highs.getModelStatus(), highs.getInfo()
     found = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
@@ -66,3 +70,28 @@ def branch_and_bound(
         return Branched(start.at(binary) > 0.5, -np.inf, status == Status.kTimeLimit)
     values = np.array(highs.getSolution().col_value)[binary] > 0.5
     return Branched(values, info.mip_dual_bound, status == Status.kTimeLimit)
+
+
+def _run_watched(highs: highspy.Highs, watch: Callable[[float, float], None]) -> None:
+    """HiGHS swallows what its callbacks raise, Ctrl-C included, so it gets a thread of its own."""
+    latest, abandoned = [np.inf, -np.inf], Event()
+
+    def note(event: highspy.HighsCallbackEvent) -> None:
+        latest[:] = event.data_out.mip_primal_bound, event.data_out.mip_dual_bound
+        event.interrupt(abandoned.is_set())
+
+    def run() -> None:
+        highs.run()
+        # As highspy does: on Windows a thread may hang if it ends with its scheduler running.
+        highs.resetThreadScheduler(False)
+
+    highs.cbMipInterrupt.subscribe(note)
+    with ThreadPoolExecutor(1, "HiGHS") as pool:
+        running = pool.submit(run)
+        try:
+            while True:
+                watch(*latest)
+                if wait([running], _WATCH_EVERY_S).done:
+                    return running.result()
+        finally:
+            abandoned.set()

@@ -7,7 +7,7 @@ import numpy as np
 from pima_core.arrays import Indices, Mask, Matrix
 from pima_core.commitment.fleet import UNLIMITED_MW, Fleet
 from pima_core.commitment.pieces import Chords, Pieces
-from pima_core.commitment.program import ABSENT, Program, Solution
+from pima_core.commitment.program import ABSENT, Entry, Program, Solution
 from pima_core.commitment.reserve import add_reserve
 from pima_core.commitment.schedule import Options
 from pima_core.commitment.security import HourSecurity, hourly_rows
@@ -94,7 +94,7 @@ class Model:
             np.logical_or.at(supplied, (hour, at), active)
         supply = self.program.add_columns(0.0, -np.inf, np.inf, supplied)
         row = np.where(supplied, np.cumsum(supplied).reshape(supplied.shape) - 1, ABSENT)
-        entries = [
+        entries: list[Entry] = [
             (row, supply, -1.0),
             (row[:, bus], units.on, self.fleet.min_mw),
             (row[:, bus, None], units.piece, 1.0),

@@ -16,6 +16,9 @@ ABSENT = -1
 Term = tuple[Indices, ArrayLike]
 """Columns and their coefficients. An extra last axis is summed over."""
 
+Entry = tuple[ArrayLike, ArrayLike, ArrayLike]
+"""Rows, columns and coefficients that broadcast together."""
+
 Setting = bool | int | float | str
 Status = highspy.HighsModelStatus
 
@@ -65,7 +68,7 @@ class Program:
     ) -> Indices:
         """Columns with entries in rows that exist."""
         first, count = self.highs.getNumCol(), matrix.shape[1]
-        arrays = (_floats(array, count) for array in (cost, lower, upper))
+        arrays = _floats(cost, count), _floats(lower, count), _floats(upper, count)
         _expect(self.highs.addCols(count, *arrays, *_packed(matrix)))
         return first + np.arange(count)
 
@@ -88,9 +91,7 @@ class Program:
         lower, upper = (np.broadcast_to(bound, where.shape)[where] for bound in (lower, upper))
         self.add_rows(self.matrix(int(where.sum()), entries), lower, upper)
 
-    def matrix(
-        self, height: int, entries: Sequence[tuple[ArrayLike, ArrayLike, ArrayLike]]
-    ) -> sparse.csr_array:
+    def matrix(self, height: int, entries: Sequence[Entry]) -> sparse.csr_array:
         """Rows from (row, column, coefficient) arrays that broadcast; absent ones are dropped."""
         flat = [[array.ravel() for array in np.broadcast_arrays(*entry)] for entry in entries]
         rows, columns, weights = (np.concatenate(part) for part in zip(*flat, strict=True))
@@ -126,7 +127,7 @@ class Program:
 def quiet_highs() -> highspy.Highs:
     """An instance that prints nothing and searches in one thread, so that its runs repeat.
 
-    `threads` is left alone: HiGHS refuses to run if it differs from an earlier instance's.
+    `threads` is left alone: HiGHS refuses one that differs from the last used in the same thread.
     """
     highs = highspy.Highs()
     set_options(highs, output_flag=False, parallel="off")

@@ -6,7 +6,7 @@ import numpy as np
 
 from pima_core.arrays import Indices, Mask, Matrix, Vector
 from pima_core.commitment.fleet import Fleet
-from pima_core.commitment.program import ABSENT, Program
+from pima_core.commitment.program import ABSENT, Entry, Program
 from pima_core.commitment.schedule import Options
 from pima_core.commitment.unit_rows import UnitColumns
 from pima_core.grid.model import Grid
@@ -21,7 +21,7 @@ def add_reserve(
         island, required = _requirement(grid, fleet, hour, options)
         if required.any():
             short = program.add_columns(options.reserve_short_per_mwh, 0.0, required)
-            entries = [
+            entries: list[Entry] = [
                 (np.arange(len(short)), short, 1.0),
                 (island, columns.on[hour], fleet.range_mw[hour]),
                 (island[:, None], columns.piece[hour], -1.0),

@@ -1,12 +1,59 @@
 """A commitment that every unit can follow, from a fractional one."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from pima_core.arrays import Mask
+from pima_core.arrays import Mask, Matrix
 from pima_core.commitment.fleet import Fleet
+from pima_core.commitment.model import Model
+from pima_core.commitment.program import InfeasibleError, Solution
+
+WHOLE = 1e-5
+"""A commitment this near to 0 or 1 is not fractional."""
+DIVE_STEPS = 60
+DIVE_SHARE = 0.8
+"""Each step switches on whatever has this share of the largest fraction."""
+DEAR_STEP = 0.002
+"""A step that adds more than this share to the cost is also tried the other way."""
 
 
-def repaired(wanted: Mask, fleet: Fleet) -> Mask:
+def dive(model: Model, solution: Solution, time_left_s: Callable[[], float]) -> Matrix:
+    """Switches on the units that are nearest to on, and solves again, until none is in part."""
+    bounds = model.fleet.must_be_on, model.fleet.may_be_on
+    for _ in range(DIVE_STEPS):
+        share = solution.at(model.units.on)
+        fractional = (share > WHOLE) & (share < 1 - WHOLE)
+        if not fractional.any() or not time_left_s():
+            break
+        chosen = fractional & (share >= DIVE_SHARE * share[fractional].max())
+        tried = []
+        for lower, upper in [(bounds[0] | chosen, bounds[1]), (bounds[0], bounds[1] & ~chosen)]:
+            try:
+                tried.append((model.solve_within(lower, upper), (lower, upper)))
+            except InfeasibleError:
+                continue
+            if tried[-1][0].cost - solution.cost <= DEAR_STEP * abs(solution.cost):
+                break
+        if not tried:
+            break
+        solution, bounds = min(tried, key=lambda each: each[0].cost)
+    return solution.at(model.units.on)
+
+
+def rounded(model: Model, share: Matrix) -> tuple[Mask, float]:
+    """A schedule and its cost. Fractions round up, unless that makes more power than is wanted."""
+    tried = []
+    for threshold in (WHOLE, 0.5, 1 - WHOLE):
+        on = _repaired(share > threshold, model.fleet)
+        solution = model.solve_within(on, on)
+        tried.append((on, solution.cost))
+        if not any(hour.has_surplus(solution) for hour in model.security):
+            break
+    return min(tried, key=lambda each: each[1])
+
+
+def _repaired(wanted: Mask, fleet: Fleet) -> Mask:
     """The wanted hours on, and as many more as minimum up and down times call for."""
     on = (wanted | fleet.must_be_on) & fleet.may_be_on
     was_on = on[0] if fleet.state is None else fleet.state.on

@@ -13,18 +13,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pima_core.arrays import Mask, Matrix
+from pima_core.arrays import Mask
 from pima_core.commitment.branching import branch_and_bound
 from pima_core.commitment.model import Model
-from pima_core.commitment.program import InfeasibleError, Setting
-from pima_core.commitment.rounding import repaired
+from pima_core.commitment.program import Setting
+from pima_core.commitment.rounding import WHOLE, dive, rounded
 from pima_core.commitment.schedule import Options
 
-WHOLE = 1e-5
-"""A commitment this near to 0 or 1 is not fractional."""
-DIVE_STEPS = 60
-DIVE_SHARE = 0.8
-"""Each step switches on whatever has this share of the largest fraction."""
 NEARBY_NODES = 50
 NEARLY_FULL = 0.05
 """Branch and bound cannot add rows, so it is given those within this share of their limits."""
@@ -42,8 +37,7 @@ class Search:
         self.timed_out = False
         relaxation = model.solve()
         self.relaxed, self.bound = relaxation.at(model.units.on), relaxation.cost
-        self.on = repaired(self._dive() > WHOLE, model.fleet)
-        self.cost = model.solve_within(self.on, self.on).cost
+        self.on, self.cost = rounded(model, dive(model, relaxation, self._time_left_s))
         self._report(self.cost, self.bound)
 
     @property
@@ -73,21 +67,6 @@ class Search:
         left = self.deadline - time.monotonic()
         self.timed_out |= left <= 0
         return 0.0 if self.timed_out else left
-
-    def _dive(self) -> Matrix:
-        model, share = self.model, self.relaxed
-        forced = model.fleet.must_be_on.copy()
-        for _ in range(DIVE_STEPS):
-            fractional = (share > WHOLE) & (share < 1 - WHOLE)
-            if not fractional.any() or not self._time_left_s():
-                break
-            forced |= fractional & (share >= DIVE_SHARE * share[fractional].max())
-            try:
-                share = model.solve_within(forced, model.fleet.may_be_on).at(model.units.on)
-            except InfeasibleError:
-                # The hours forced on leave no room for the rest that must follow an outage.
-                break
-        return share
 
     def _branch(self, free: Mask, settings: dict[str, Setting]) -> bool:
         """Searches these unit-hours. True if what it found called for more network rows."""

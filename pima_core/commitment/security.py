@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from pima_core.arrays import Indices, Matrix, Vector
-from pima_core.commitment.program import ABSENT, Program, Solution
+from pima_core.commitment.program import ABSENT, Entry, Program, Solution
 from pima_core.grid.model import Grid
 from pima_core.grid.rows import Rows
 from pima_core.grid.rules import Rules
@@ -62,7 +62,7 @@ class HourSecurity:
         self.pool = program.add_columns(self.penalty, 0, [self._totals(m) for m in self.most_mw])
         self.slack = np.full(self.most_mw.shape, ABSENT)
         demand = -self._totals(fixed_mw)
-        entries = [(self.island, supply, 1.0), (islands, self.pool, self.sign)]
+        entries: list[Entry] = [(self.island, supply, 1.0), (islands, self.pool, self.sign)]
         self.balance = program.add_rows(program.matrix(len(islands), entries), demand, demand)
 
     def flows(self, solution: Solution) -> Vector:
@@ -70,6 +70,10 @@ class HourSecurity:
         slack = (self.sign * solution.at(self.slack)).sum(axis=0)
         injection = self.fixed_mw + solution.at(self.supply) + slack
         return np.asarray(self.rows.network.flows(injection[None])[0])
+
+    def has_surplus(self, solution: Solution) -> bool:
+        """Whether some output can be neither turned down nor delivered."""
+        return bool(solution.at(self.slack[1]).sum() > TOLERANCE_MW)
 
     def tighten(self, solution: Solution, near: float) -> bool:
         """Splits the pools that the solution uses, or else adds the rows that it violates."""
@@ -85,7 +89,8 @@ class HourSecurity:
 
     def _totals(self, mw: Vector) -> Vector:
         live = self.island >= 0
-        return np.bincount(self.island[live], mw[live], len(self.rows.network.reference))
+        islands = len(self.rows.network.reference)
+        return np.bincount(self.island[live], mw[live], islands).astype(np.float64)
 
     def _worst_violations(self, flows: Vector) -> tuple[Indices, Indices]:
         """The worst new row of each overloaded branch: meeting it usually meets the others."""
@@ -109,7 +114,7 @@ class HourSecurity:
         toward = sides[:, None] * factors
         starts, prices = np.reshape(self.rows.rules.violation_steps, (-1, 2)).T
         steps = program.add_columns(prices + 0.0 * row, 0.0, np.diff(starts, append=np.inf))
-        entries = [
+        entries: list[Entry] = [
             (row, self.supply, toward),
             (row[..., None], self.slack, toward[:, None] * self.sign),
             (row[..., None], self.pool, self._best_relief(toward)),

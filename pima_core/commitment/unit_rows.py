@@ -11,7 +11,7 @@ import numpy as np
 from pima_core.arrays import Indices, Mask, Matrix
 from pima_core.commitment.fleet import Fleet
 from pima_core.commitment.pieces import Chords, Pieces
-from pima_core.commitment.program import ABSENT, Program
+from pima_core.commitment.program import ABSENT, Program, Term
 from pima_core.grid.model import Grid
 
 
@@ -101,7 +101,7 @@ def _piece_limits(
     at_stop = pieces.width_mw - pieces.within(fleet.stop_room)
     brief = (fleet.min_up_h == 1)[:, None]
     both = np.where(brief, np.minimum(at_start, at_stop), 0.0)
-    running = [(columns.piece, 1), (columns.on[..., None], -pieces.width_mw)]
+    running: list[Term] = [(columns.piece, 1), (columns.on[..., None], -pieces.width_mw)]
     start, stop = columns.start[..., None], _next(columns.stop, ABSENT)[..., None]
     program.require(where, [*running, (start, at_start), (stop, at_stop - both)], -np.inf, 0)
     program.require(

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pima_core.commitment import Options, State
+from pima_core.commitment import Options, State, check, commit
+from pima_core.grid.rules import Rules
 from pima_core.grid.system import Units
 from tests.grids import build
 
@@ -39,3 +40,11 @@ def changed(grid, part, **arrays):
     old = getattr(grid, part)
     new = {name: np.array(v, dtype=getattr(old, name).dtype) for name, v in arrays.items()}
     return replace(grid, **{part: replace(old, **new)})
+
+
+def checked(hours, units, state=None, rules=None, options=EXACT):
+    """The best schedule, which the checker must accept."""
+    problem = (hours, units, rules or Rules(), state, options)
+    schedule = commit(*problem)
+    assert check(schedule, *problem) == []
+    return schedule

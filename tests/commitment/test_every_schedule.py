@@ -94,7 +94,7 @@ def cost_of(on, hours, units, state):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(5), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(5, 40))]
+    "seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 40))]
 )
 def test_the_commitment_costs_what_the_best_of_all_schedules_does(seed):
     hours, units, state = random_day(seed)

@@ -50,7 +50,7 @@ def without_surplus(faults):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(40), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(40, 400))]
+    "seed", [*range(24), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(24, 400))]
 )
 def test_two_days_in_a_row_pass_the_checker_whatever_the_time_limit(seed):
     rng = np.random.default_rng(seed)

@@ -34,7 +34,7 @@ def read_periods(
         if not numbered or not np.array_equal(period[0], np.arange(len(numbered)) + 1):
             table.require("Period")
         values = np.repeat(megawatts(table, numbered).reshape(-1, 1), len(pointers), axis=1)
-    refuse(table, "Period", (period < 1).any(axis=1), "periods count from 1. Number them so.")
+    refuse(table, "Period", period[:, 0] < 1, "periods count from 1. Number them so.")
     for row in np.flatnonzero((period * step_s > length_s[:, None]).any(axis=1))[:1].tolist():
         raise table.fault(row, table.find("Period"), _too_many(int(length_s[row]), step_s, zone))
     seconds = start[:, None] + (period - 1) * step_s

@@ -1,50 +1,27 @@
-"""Judges a schedule by the rules as the manual states them. It shares no code with the model."""
+"""The rules that each generator keeps from hour to hour."""
 
 import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
-import numpy as np
-
-from pima_core.commitment.grid_checker import grid_faults
-from pima_core.commitment.schedule import Options, Schedule, State
+from pima_core.commitment.schedule import Schedule, State
 from pima_core.grid.model import Grid
-from pima_core.grid.rules import Rules
 from pima_core.grid.system import Units
 
 TOLERANCE_MW = 1e-3
 
+Faults = Iterator[tuple[int, str]]
+"""An hour, and a clause that says what is wrong in it."""
 
-def check(
-    schedule: Schedule,
-    hours: Sequence[Grid],
-    units: Units,
-    rules: Rules,
-    state: State | None = None,
-    options: Options | None = None,
-) -> list[str]:
-    """One sentence for each rule that is broken. Hours count from 0; extra grids are ignored.
 
-    Shedding, overloads on soft limits and a want of reserve break no rule if the schedule owns up
-    to them and pays for them.
-    """
-    hours = hours[: len(schedule)]
-    numbers = (schedule.mw, schedule.shed, schedule.flow, schedule.dc_flow, schedule.cost)
-    if not all(np.isfinite(array).all() for array in numbers):
-        return ["The schedule holds values that are not numbers."]
-    faults = []
+def unit_faults(
+    schedule: Schedule, hours: Sequence[Grid], units: Units, state: State | None
+) -> Faults:
+    """Each generator against each rule."""
     for unit, name in enumerate(hours[0].generators.names):
         history = _History(schedule, hours, units, state, unit)
         for rule in (_status, _output, _minimum_times, _switch_limits, _ramps):
-            faults += [f"hour {hour}: generator {name} {fault}." for hour, fault in rule(history)]
-    for hour, grid in enumerate(hours):
-        before = schedule.on[hour - 1] if hour else (schedule.on[0] if state is None else state.on)
-        found = grid_faults(schedule, hour, grid, units, rules, options or Options(), before)
-        faults += [f"hour {hour}: {fault}." for fault in found]
-    return faults
-
-
-Faults = Iterator[tuple[int, str]]
+            yield from ((hour, f"generator {name} {fault}") for hour, fault in rule(history))
 
 
 class _History:

@@ -1,45 +1,38 @@
-"""The checker's half for one hour's network, reserve and cost. It shares no code with the model."""
+"""The rules of one hour: shedding, DC lines, reserve and the cost reported."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from pima_core.arrays import Mask, Vector
+from pima_core.arrays import Indices, Mask, Vector
+from pima_core.commitment.checker.units import TOLERANCE_MW
 from pima_core.commitment.schedule import Options, Schedule
 from pima_core.grid.model import Grid
-from pima_core.grid.network import Network
-from pima_core.grid.rows import Rows
 from pima_core.grid.rules import Rules
 from pima_core.grid.system import Units
 
-TOLERANCE_MW = 1e-3
 
-
-def grid_faults(
+def hour_faults(
     schedule: Schedule,
     hour: int,
     grid: Grid,
+    island: Indices,
     units: Units,
     rules: Rules,
-    options: Options,
+    options: Options | None,
     was_on: Mask,
 ) -> Iterator[str]:
     """What is wrong with one hour, as clauses."""
     yield from _bounds(schedule, hour, grid)
-    yield from _power_flow(schedule, hour, grid)
-    yield from _overloads(schedule, hour, grid, rules)
-    short, reported = (
-        _reserve_short(schedule, hour, grid, units, options),
-        schedule.reserve_short_mw,
-    )
-    if abs(short - reported[hour]) > TOLERANCE_MW:
-        yield f"reserve is {short:g} MW short, not {reported[hour]:g} MW as reported"
+    options = options or Options()
+    short = _reserve_short(schedule, hour, grid, island, units, options)
+    if abs(short - (reported := schedule.reserve_short_mw[hour])) > TOLERANCE_MW:
+        yield f"reserve is {short:g} MW short, not {reported:g} MW as reported"
     cost = _running_cost(schedule, hour, grid, rules) + options.reserve_short_per_mwh * short
     cost += units.start_cost[units.committable & schedule.on[hour] & ~was_on].sum()
     cost += units.stop_cost[units.committable & ~schedule.on[hour] & was_on].sum()
-    if not schedule.surplus[hour].any() and abs(cost - schedule.cost[hour]) > 0.01 + 1e-7 * abs(
-        cost
-    ):
+    misstated = abs(cost - schedule.cost[hour]) > 0.01 + 1e-7 * abs(cost)
+    if misstated and not schedule.surplus[hour].any():
         yield f"the cost is {cost:,.2f} $, not {schedule.cost[hour]:,.2f} $ as reported"
 
 
@@ -58,50 +51,14 @@ def _bounds(schedule: Schedule, hour: int, grid: Grid) -> Iterator[str]:
             yield f"DC line {line.name} carries {mw:g} MW, outside {low:g} to {high:g} MW"
 
 
-def _power_flow(schedule: Schedule, hour: int, grid: Grid) -> Iterator[str]:
-    buses, branches, flow = grid.buses, grid.branches, schedule.flow[hour]
-    injection = schedule.shed[hour] - schedule.surplus[hour]
-    injection -= (buses.load_mw + buses.shunt_mw) * buses.in_service
-    np.add.at(injection, grid.generators.bus, schedule.mw[hour])
-    for line, live, mw in zip(
-        grid.dc_lines, grid.live_dc_lines, schedule.dc_flow[hour], strict=True
-    ):
-        if live:
-            injection[line.from_bus] -= mw
-            injection[line.to_bus] += mw - line.loss_mw - line.loss_share * mw
-
-    left = injection.copy()
-    np.subtract.at(left, branches.from_bus, flow)
-    np.add.at(left, branches.to_bus, flow)
-    for bus in np.flatnonzero(np.abs(left) > TOLERANCE_MW):
-        yield f"bus {buses.names[bus]} is out of balance by {left[bus]:+g} MW"
-    true = Network.of(grid).flows(injection[None])[0]
-    error = np.abs(true - flow)
-    if error.max(initial=0.0) > TOLERANCE_MW:
-        worst = int(np.argmax(error))
-        yield f"branch {branches.names[worst]} would carry {true[worst]:g} MW, not {flow[worst]:g}"
-
-
-def _overloads(schedule: Schedule, hour: int, grid: Grid, rules: Rules) -> Iterator[str]:
-    rows, binding = Rows(grid, rules), schedule.binding
-    _, ids, flows = rows.violated(schedule.flow[hour][None], TOLERANCE_MW)
-    now = (binding.hour == hour) & bool(rules.violation_steps)
-    paid_for = dict(zip(binding.row[now], binding.violation_mw[now], strict=True))
-    for row, name, mw, low, high in zip(
-        ids, rows.names(ids), flows, *rows.limits_mw(ids), strict=True
-    ):
-        if abs(max(mw - high, low - mw) - paid_for.get(row, 0.0)) > TOLERANCE_MW:
-            yield f"{name} carries {mw:g} MW, outside {low:g} to {high:g} MW"
-
-
 def _reserve_short(
-    schedule: Schedule, hour: int, grid: Grid, units: Units, options: Options
+    schedule: Schedule, hour: int, grid: Grid, island: Indices, units: Units, options: Options
 ) -> float:
-    generators, on, island = grid.generators, schedule.on[hour], Network.of(grid).island
+    generators, on = grid.generators, schedule.on[hour]
     holding = on & ~generators.curtailable & ~units.must_take
     wind = on & (np.array(generators.fuels, dtype=str) == "wind")
     short = 0.0
-    for each in range(island.max() + 1):
+    for each in np.unique(island[grid.buses.in_service]):
         inside = island[generators.bus] == each
         needed = options.reserve_share * grid.buses.load_mw[island == each].clip(min=0).sum()
         needed += options.reserve_wind_share * generators.max_mw[wind & inside].sum()
