@@ -123,7 +123,7 @@ class _NamesSeen:
         repeated = ~hashes.is_first_distinct().to_numpy() | np.isin(hashes, self._hashes)
         for row in np.flatnonzero(repeated)[:1].tolist():
             cause = f"an earlier scenario is also called {shown(names[row])}. Rename one."
-            raise table.fault(row, table.find("scenario"), cause)
+            raise table.fault(row, _label(table), cause)
         self._hashes = np.concatenate([self._hashes, hashes.to_numpy()])
 
 
@@ -132,7 +132,7 @@ def _is_header(name: str) -> bool:
 
 
 def _scenarios(table: Table, grid: Grid, first: int) -> Scenarios:
-    label = table.find("scenario")
+    label = _label(table)
     given = [column for column in table.columns if column != label]
     if not table.columns:
         raise table.fault(None, None, 'no column has a name. Add a header such as "load:2".')
@@ -143,6 +143,15 @@ def _scenarios(table: Table, grid: Grid, first: int) -> Scenarios:
         cause = f"{values[row, column]:g} MW is past the limit of {MAX_MW:g}. Check the unit."
         raise table.fault(row, given[column], cause)
     return Scenarios(columns, values, table.texts(label) if label else None, first)
+
+
+def _label(table: Table) -> str | None:
+    """The column of names. An unnamed index serves if it starts with a word."""
+    label = table.find("scenario")
+    if label or not table.index or not len(table):
+        return label
+    first = table.frame[table.index][0]
+    return table.index if isinstance(first, str) and re.search(r"[^\W\d]", first) else None
 
 
 def _no_rows(table: Table) -> InputError:

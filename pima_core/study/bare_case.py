@@ -12,7 +12,8 @@ from pima_core.clearing.result import Result
 from pima_core.formats.scenarios import read_scenario_batches
 from pima_core.grid.model import Grid
 from pima_core.grid.scenarios import Scenarios
-from pima_core.market import Market, train
+from pima_core.learning.model import Model
+from pima_core.market import Market
 from pima_core.study import export
 from pima_core.study.outcome import how_often, outcome, summary_rows
 from pima_core.study.summaries import BindingConstraint, Outcome, Spread
@@ -20,6 +21,8 @@ from pima_core.study.summaries import BindingConstraint, Outcome, Spread
 BATCH_VALUES = 3_000_000
 """Prices, outputs and flows held at once."""
 BATCH_ROWS = 20_000
+FEWEST_SAMPLES = 20
+"""With fewer, `paper` has no network and guesses the forecast's own active set."""
 _LISTED = 10
 
 
@@ -35,9 +38,9 @@ def solve_case(
     market, model, tally, seconds = Market(grid), None, _Tally(), 0.0
     with export.writing(out) as append:
         for scenarios in _batches(grid, source):
-            if method == "paper" and model is None:
+            if method == "paper" and model is None and len(scenarios) >= FEWEST_SAMPLES:
                 progress(f"training on the first {len(scenarios):,} scenarios")
-                model = train(market, scenarios, method=method)
+                model = _paper_model(market, scenarios)
             started = time.perf_counter()
             result = market.clear(scenarios, model, method)
             seconds += time.perf_counter() - started
@@ -48,6 +51,13 @@ def solve_case(
             tally.add(summary, result)
             progress(f"{scenarios.first + len(scenarios):,} scenarios cleared")
     return tally.total(), seconds
+
+
+def _paper_model(market: Market, scenarios: Scenarios) -> Model:
+    from pima_core.learning.samples import label
+    from pima_core.learning.training import fit
+
+    return fit(market.problem, label(market.problem, scenarios), method="paper")
 
 
 def _batches(grid: Grid, source: Path | None) -> Iterable[Scenarios]:

@@ -15,6 +15,7 @@ MAX_WORK = 500_000_000
 """Numbers handled while reading one file, so that no file takes more than seconds."""
 
 _NUMBER = r"(?:[0-9]+(?:\.(?![*/^'])[0-9]*)?|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
+_WORD = r"[\w.]{1,20}"
 _RANGE = ":"
 _LEVELS = (r"\|\|", "&&", r"\|(?!\|)", "&(?!&)", "[=~!<>]=|[<>]", _RANGE, "[-+]", r"\.?[*/]")
 _STEP_WORK = 250
@@ -113,7 +114,7 @@ class Expressions:
         scanner = self.scanner
         if text := scanner.take(_NUMBER):
             if scanner.touches(r"[\w]|\.[0-9]"):
-                raise Unsupported(f"{text + scanner.expect('[^ ,;]{1,20}')!a} is not a number")
+                raise Unsupported(f"{text + scanner.expect(_WORD)!a} is not a number")
             return self.counted(values.number(float(text.lower().replace("d", "e"))))
         if text := scanner.take(STRING):
             return text[1:-1].replace(text[0] * 2, text[0])

@@ -103,11 +103,10 @@ def _block(
     """The lines as a table, and how many it took: a quoted cell may run on into `rest`."""
     if lines:
         lines[-1] = lines[-1].replace("\x1a", "")
-    if not any('"' in line for line in lines):
-        split = pl.Series(lines, dtype=pl.String).str.split(separator)
-        widths = split.list.len().to_numpy().astype(np.int64)
-        numbers = np.arange(first_line, first_line + len(lines))
-        return layout.table(split.explode(empty_as_null=False), widths, numbers), len(lines)
+    layout.refuse_sparse(len(lines), sum(map(len, lines)))
+    frame = _plain_rows(layout, "".join(lines), separator)
+    if frame is not None and len(frame) == len(lines):
+        return layout.framed(frame, np.arange(first_line, first_line + len(lines))), len(lines)
 
     # Spaces after a closing quote are padding, which a strict reader would refuse.
     padding = re.compile(rf'(?<=[^"{re.escape(separator)} ]") +(?={re.escape(separator)}|$)')
@@ -123,6 +122,24 @@ def _block(
     cells = pl.Series(list(chain.from_iterable(rows)), dtype=pl.String)
     widths = np.array([len(row) for row in rows], dtype=np.int64)
     return layout.table(cells, widths, np.array(starts, dtype=np.int64)), reader.line_num
+
+
+def _plain_rows(layout: Layout, text: str, separator: str) -> pl.DataFrame | None:
+    """The quick way, for lines with no quotes and none longer than the header."""
+    if not text.strip() or '"' in text or not separator.isascii() or not all(layout.names):
+        return None
+    # The first line sets the width, and is then dropped.
+    ruler = separator.join("x" * len(layout.names))
+    try:
+        return pl.read_csv(
+            f"{ruler}\n{text}".encode(),
+            has_header=False,
+            separator=separator,
+            quote_char=None,
+            schema=dict.fromkeys(layout.names, pl.String),
+        )[1:]
+    except pl.exceptions.PolarsError:
+        return None
 
 
 def _bad_quotes(name: str, line: int) -> InputError:

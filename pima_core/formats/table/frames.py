@@ -25,6 +25,7 @@ def read_frame(source: Any) -> Table:
                 f"A table cannot be made from a value of type {type(source).__name__}. Give a "
                 "Polars or pandas frame, or the path of a CSV, Excel or Parquet file."
             )
+        column_names(source.column_names, FRAME)
         source = pl.DataFrame(source)
     return _table(FRAME, source, 0)
 
@@ -51,6 +52,8 @@ def read_parquet(file: BinaryIO, name: str, cells: int, max_cells: int) -> Itera
             frame = pl.DataFrame(batch.replace_schema_metadata(None))
             yield _table(name, _with_range_index(frame, schema.metadata, first), first)
             first += len(frame)
+        if first != rows:
+            raise pa.ArrowInvalid("rows are missing")
     except InputError:
         raise
     except (

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 import polars as pl
 
 _AMBIGUOUS = r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _SPACES = "[ \xa0\u202f\u2009'’]"
+_ENOUGH_VOTES = 200
 _NAMES = {".": "point", ",": "comma"}
 _MISSING = ["", "na", "n/a", "#n/a", "nan", "null", "none", "-"]
 
@@ -34,7 +36,9 @@ class DecimalMark:
     def of(cls, cells: Iterable[str], usual: str) -> "DecimalMark":
         """From the cells that can be read in only one way; with none, the `usual` mark."""
         point, comma = (re.compile(_spelling(mark)).fullmatch for mark in ".,")
-        votes = [bool(point(cell)) - bool(comma(cell)) for cell in map(str.strip, cells)]
+        marked = (cell.strip() for cell in cells if "." in cell or "," in cell)
+        ballots = (bool(point(cell)) - bool(comma(cell)) for cell in marked)
+        votes = list(islice(filter(None, ballots), _ENOUGH_VOTES))
         points, commas = votes.count(1), votes.count(-1)
         if points == commas:
             return cls(usual)

@@ -23,7 +23,7 @@ _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _STAMP = re.compile(
     r"(?P<date>.{6,40}?)(?:(?:,? +|T|_)(?P<clock>"
     r"(?:\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?|(?<=T)\d{4}(?:\d\d)?|\d{1,2}(?= ?[AP]M)))"
-    r" ?(?P<half>[AP]M)? ?(?P<offset>Z|UTC|GMT|(?:UTC|GMT)?[-+]\d\d(?::?\d\d)?)?)?",
+    r" ?(?P<half>[AP]M)? ?(?P<offset>Z|UTC|GMT|(?:UTC|GMT)?[-+][01]\d(?::?[0-5]\d)?)?)?",
     re.ASCII,
 )
 _EXAMPLE = "Write it like 2020-08-12 17:05."
