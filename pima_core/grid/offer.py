@@ -11,7 +11,7 @@ from pima_core.arrays import Vector
 class Offer:
     """A convex cost in $/h of output p in MW.
 
-    cost(p) = fixed + quadratic·p² + prices[0]·p + Σₖ (prices[k+1] − prices[k])·max(0, p − breaks[k])
+    cost(p) = fixed + quadratic·p² + prices[0]·p + Σₖ (prices[k+1] − prices[k])·(p − breaks[k])⁺
 
     There is one price more than there are breaks, and both rise. The first and last prices run on
     without end, so the cost is defined at any output.

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from pima_core.arrays import Indices, Matrix, Vector
+from pima_core.arrays import Indices, Mask, Matrix, Vector
 from pima_core.errors import InputError
 from pima_core.grid.model import Grid
 
@@ -49,6 +50,7 @@ class ColumnMap:
     """How a set of scenario columns sets loads and upper limits: load = fixed + spread · values."""
 
     grid: Grid
+    names: tuple[str, ...]
     fixed_load_mw: Vector
     spread: sparse.csr_array
     """Shaped (buses, columns)."""
@@ -83,7 +85,24 @@ class ColumnMap:
 
         rows, cols, weights = (np.concatenate(part) for part in zip(*entries, strict=True))
         spread = sparse.csr_array((weights, (rows, cols)), shape=(len(buses), len(columns)))
-        return cls(grid, fixed, spread, _columns_of("available", grid.generators.names, position))
+        available_column = _columns_of("available", grid.generators.names, position)
+        return cls(grid, tuple(columns), fixed, spread, available_column)
+
+    @cached_property
+    def forecast(self) -> Vector:
+        """Per column, the value that changes nothing."""
+        return read_off(self.grid, self.names)[1]
+
+    @cached_property
+    def curtailable(self) -> Mask:
+        """Per generator. One of no known fuel counts if a column limits it and it is free."""
+        generators = self.grid.generators
+        curtailable = generators.curtailable.copy()
+        for unit in np.flatnonzero(self.available_column >= 0):
+            offer = generators.offers[unit]
+            is_free = offer.prices_per_mwh[-1] <= 0 and offer.quadratic == 0
+            curtailable[unit] |= is_free and not generators.fuels[unit]
+        return curtailable & self.grid.live_generators
 
     def load_mw(self, values: Matrix) -> Matrix:
         """Demand without shunts, shaped (scenarios, buses); 0 at a bus out of service."""
@@ -97,6 +116,21 @@ class ColumnMap:
         upper[:, given] = values[:, self.available_column[given]]
         live = self.grid.live_generators
         return np.where(live, np.minimum(generators.min_mw, upper), 0.0), np.where(live, upper, 0.0)
+
+
+def read_off(grid: Grid, columns: Sequence[str]) -> tuple[sparse.csr_array, Vector]:
+    """The matrix from the loads and then the upper limits to some columns, and their values now."""
+    position, buses = {name: index for index, name in enumerate(columns)}, grid.buses
+    column = np.r_[
+        np.where(buses.in_service, _columns_of("zone", buses.zones, position), -1),
+        np.where(buses.in_service, _columns_of("load", buses.names, position), -1),
+        _columns_of("available", grid.generators.names, position),
+    ]
+    state = np.r_[buses.load_mw, grid.generators.max_mw]
+    read = np.r_[np.arange(len(buses)), np.arange(len(state))][column >= 0]
+    entries = np.ones(len(read)), (column[column >= 0], read)
+    matrix = sparse.csr_array(entries, shape=(len(columns), len(state)))
+    return matrix, np.asarray(matrix @ np.minimum(state, 1e7))
 
 
 def with_scenario(grid: Grid, columns: Sequence[str], values: Vector) -> Grid:
