@@ -21,6 +21,12 @@ def keep_runs_quiet() -> None:
         logging.getLogger(name).propagate = False
         logging.getLogger(name).addHandler(_NOWHERE)
     logging.getLogger("prefect").setLevel(logging.WARNING)
+    logging.getLogger("EventsWorker").addFilter(_is_not_backlog)
+
+
+def _is_not_backlog(record: logging.LogRecord) -> bool:
+    """Prefect warns whenever a command ends with events still on their way; they do arrive."""
+    return not record.getMessage().startswith("Still processing items")
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from filelock import FileLock
 
 from pima_core.errors import InputError
 from pima_core.study.clock import INTERVAL
+from pima_core.study.store import write_atomically
 from pima_core.study.study import Study
 
 _FORMAT = 1
@@ -42,8 +43,6 @@ def _shift(study: Study, real_day: date) -> timedelta:
             newer = False
         if newer:
             raise InputError(f"{path} was written by a newer PIMA. Upgrade, or delete the file.")
-        partial = path.with_name(".serve.partial")
         anchor = {"format": _FORMAT, "today": str(today), "since": str(real_day)}
-        partial.write_text(json.dumps(anchor))
-        partial.replace(path)
+        write_atomically(path, json.dumps(anchor).encode())
     return today - real_day

@@ -8,7 +8,8 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
+from uuid import UUID
 
 from prefect import Task
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
@@ -38,7 +39,7 @@ class Workers:
         futures = [self.runner.submit(task, call) for call in calls]
         if len(futures) == 1:
             return [futures[0].result()]
-        bar = create_progress_artifact(0, description=title)
+        bar = cast(UUID, create_progress_artifact(0, description=title))
         for done, future in enumerate(as_completed(futures), 1):
             future.result()
             update_progress_artifact(bar, 100 * done / len(futures))

@@ -1,12 +1,15 @@
 """A study's deployments: their schedules and the event that starts a real-time run."""
 
-from typing import Any
+import logging
+from contextlib import suppress
+from typing import Any, cast
 from uuid import UUID
 
 from prefect import Flow
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.deployments.runner import RunnerDeployment
 from prefect.events import DeploymentEventTrigger
+from prefect.exceptions import ObjectNotFound
 from prefect.types.entrypoint import EntrypointType
 
 from pima_core.study.study import Study
@@ -16,11 +19,14 @@ from pima_flows.real_time import real_time
 from pima_flows.replay import replay
 from pima_flows.serving.timetable import SCENARIOS_READY, schedules
 
+logger = logging.getLogger(__name__)
+
 FLOWS: dict[str, Flow[..., Any]] = {flow.name: flow for flow in (day_ahead, real_time, replay)}
 
 
 def register(study: Study, client: SyncPrefectClient) -> dict[str, UUID]:
     """Create or update the deployments, each named for the study; their ids by flow."""
+    _warn_of_namesake(study, client)
     wanted = schedules(study)
     ids = {}
     for name, flow in FLOWS.items():
@@ -34,12 +40,24 @@ def register(study: Study, client: SyncPrefectClient) -> dict[str, UUID]:
             tags=["pima"],
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        ids[name] = deployment.apply()  # type: ignore[assignment]
+        ids[name] = cast(UUID, deployment.apply())
         if name not in wanted:
             # Prefect may keep a deployment's old schedules when it is given none.
             for old in client.read_deployment_schedules(ids[name]):
                 client.delete_deployment_schedule(ids[name], old.id)
     return ids
+
+
+def _warn_of_namesake(study: Study, client: SyncPrefectClient) -> None:
+    with suppress(ObjectNotFound):
+        known = client.read_deployment_by_name(f"{real_time.name}/{slug(study.name)}")
+        if (other := known.parameters.get("study")) != str(study.path):
+            logger.warning(
+                'The deployments "%s" were those of %s, and are now this study\'s. '
+                "If both studies are in use, give each its own name.",
+                known.name,
+                other,
+            )
 
 
 def _scenarios_ready(study: Study) -> DeploymentEventTrigger:

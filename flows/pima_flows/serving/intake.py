@@ -68,7 +68,11 @@ class Intake:
         if case.needs_commitment and not _is_committed(study, day):
             case.not_before = now + _COMMITMENT_POLL_S
             return False
-        parameters = {"at": arrival.path.stem, "scenarios": str(arrival.path)}
+        parameters = {
+            "study": str(study.path),
+            "at": arrival.path.stem,
+            "scenarios": str(arrival.path),
+        }
         case.run = self._client.create_flow_run_from_deployment(
             self._deployment, parameters=parameters, tags=["inbox"]
         ).id

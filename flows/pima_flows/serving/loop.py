@@ -16,7 +16,7 @@ from prefect.client.schemas.filters import (
     FlowRunFilterState,
     FlowRunFilterStateType,
 )
-from prefect.client.schemas.objects import FlowRun, StateType
+from prefect.client.schemas.objects import FlowRun, State, StateType
 from prefect.exceptions import ObjectNotFound
 from prefect.states import Cancelled, Scheduled
 
@@ -72,7 +72,7 @@ def _dispatch(client: SyncPrefectClient, lanes: list[Lane]) -> None:
         lane = free[run.deployment_id]
         is_tick = run.auto_scheduled and lane.flows[run.deployment_id] == real_time.name
         if is_tick and now - run.expected_start_time > INTERVAL:
-            missed = Cancelled(message="Its interval had passed before it could start.")
+            missed: State = Cancelled(message="Its interval had passed before it could start.")
             client.set_flow_run_state(run.id, missed, force=True)
         elif lane.run is None:
             lane.start(client, run)
@@ -86,7 +86,7 @@ def _requeue_unfinished(client: SyncPrefectClient, deployments: Collection[UUID]
         flow_run_filter=FlowRunFilter(state=states),
     ):
         if run.state_type == StateType.CANCELLING:
-            state = Cancelled(message="Cancelled on request.")
+            state: State = Cancelled(message="Cancelled on request.")
         else:
             state = Scheduled(message="Interrupted. It resumes when pima serve next runs.")
         client.set_flow_run_state(run.id, state, force=True)

@@ -1,9 +1,12 @@
 """What starts a study's runs."""
 
+from datetime import UTC, datetime
+
 from prefect.schedules import Cron, Schedule
 
 from pima_core.errors import InputError
 from pima_core.study.study import Study
+from pima_flows.today import data_day
 
 INBOX = "inbox"
 SCENARIOS_READY = "pima.scenarios.ready"
@@ -34,6 +37,7 @@ def timetable(study: Study) -> dict[str, str]:
         raise InputError(f"{inbox} is a file, and the inbox must be a folder. Move the file.")
     daily = found.get("day-ahead")
     return {
+        "Today": str(data_day(study, datetime.now(UTC))),
         "Day ahead": f"{daily.cron} in {daily.timezone}" if daily else "not scheduled",
         "Every five minutes": "yes" if "real-time" in found else "no",
         "Inbox": str(inbox),
