@@ -1,11 +1,13 @@
 """How kernels are compiled."""
 
+import logging
 import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -30,6 +32,20 @@ def step(function: Function) -> Function:
     """
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(forceinline=True, **options, **_OPTIONS)(function))
+
+
+def announce_compiling(compiled: object, message: str) -> None:
+    """Logs the message whenever a kernel is not in the cache, so that nobody waits in the dark."""
+
+    class Announcer(event.Listener):
+        def on_start(self, started: event.Event) -> None:
+            if started.data["dispatcher"] is compiled:
+                logging.getLogger(__name__).warning(message)
+
+        def on_end(self, ended: event.Event) -> None:
+            """Nothing more to say."""
+
+    event.register("numba:compile", Announcer())
 
 
 def source_digest(folder: Path) -> int:

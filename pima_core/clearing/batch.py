@@ -29,7 +29,7 @@ from pima_core.clearing.repair import FEASIBLE, repair
 from pima_core.clearing.stairs import HUGE
 from pima_core.clearing.tableau import Tableau, tableau_at
 from pima_core.clearing.ties import LARGEST_NUDGE
-from pima_core.compiled import kernel, source_digest, step
+from pima_core.compiled import announce_compiling, kernel, source_digest, step
 
 _ATTEMPTS = 3
 
@@ -118,6 +118,7 @@ def _compiled(sources: int) -> Callable[..., int]:
 
 
 _clear = _compiled(source_digest(Path(__file__).parent))
+announce_compiling(_clear, "Compiling the solver for this machine: half a minute, this once.")
 
 
 @step

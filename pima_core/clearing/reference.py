@@ -40,7 +40,7 @@ class Solution(NamedTuple):
 
 
 class Reference:
-    """Compiled once, and again only for a new kind of scenario or a new row after an outage."""
+    """Compiled once, and again only for a new kind of scenario or a row that was not needed yet."""
 
     def __init__(self, problem: Problem, tolerances: tuple[float, ...] = (1e-11, 1e-8)) -> None:
         """Each tolerance is tried in turn, until Clarabel meets one."""
@@ -56,7 +56,9 @@ class Reference:
         shape = _Shape(load_mw > 0, floor > -HUGE, ceiling < HUGE)
         with self._lock:
             model = self._model
-            rows = np.arange(problem.rows.intact) if model is None else model.rows
+            # A soft limit costs a variable for each step, so those too enter only when passed.
+            first = 0 if problem.rules.violation_steps else problem.rows.intact
+            rows = np.arange(first) if model is None else model.rows
             if model is not None:
                 shape = shape._replace(sheds=shape.sheds | model.shape.sheds)
             while True:
@@ -68,9 +70,9 @@ class Reference:
                 rows = np.r_[rows, new]
 
     def _overloaded(self, solution: Solution, known: Indices) -> Indices:
-        """The worst new row after an outage of each branch."""
+        """The worst new row of each branch or interface."""
         rows = self._problem.rows
-        if not self._problem.rules.contingencies:
+        if not (rows.rules.contingencies or rows.rules.violation_steps):
             return np.empty(0, dtype=np.int64)
         _, ids, flows = rows.violated(solution.flow[None], 1e-6)
         ids = ids[np.argsort(-np.abs(flows), kind="stable")]

@@ -1,7 +1,7 @@
 """Mends a wrong active set by Lemke's method.
 
-The scenario is first shifted, by `cover` times τ = 1, to one for which the guess is optimal. Then τ
-is driven to zero. Whenever a label reaches a corner of its staircase it steps past it, and its
+The scenario is first shifted, by `cover` times τ, to one for which the guess is optimal. Then τ is
+driven to zero. Whenever a label reaches a corner of its staircase it steps past it, and its
 other quantity is driven next. Every point on the way is the optimum of some scenario between the
 two, so the walk ends after about as many steps as the guess has errors.
 
@@ -19,7 +19,15 @@ from pima_core.clearing.lanes import (
     store,
     where_above,
 )
-from pima_core.clearing.reduced import State, add_effects, exchange, is_exchanged, place, respond
+from pima_core.clearing.reduced import (
+    State,
+    add_effects,
+    exchange,
+    is_exchanged,
+    place,
+    respond,
+    violation,
+)
 from pima_core.clearing.stairs import HUGE
 from pima_core.clearing.tableau import Tableau
 from pima_core.compiled import step
@@ -58,7 +66,7 @@ def repair(tableau: Tableau, state: State, size: int, most_steps: int) -> tuple[
 @step
 def _cover(tableau: Tableau, state: State) -> None:
     """Moves each quantity that is out of range to inside it, and records the shift that does so."""
-    tau, count = len(tableau.anchor), 0
+    tau, count, worst = len(tableau.anchor), 0, violation(state)
     for at in range(0, len(state.cover), LANES):
         store(state.cover, at, filled(0.0))
     for label in range(tau):
@@ -69,12 +77,15 @@ def _cover(tableau: Tableau, state: State) -> None:
             depth = min(outside, high - low) * (0.1 + 0.4 * (label * 0.6180339887 % 1.0))
             state.solved[label] = low + depth if solved < low else high - depth
             if is_exchanged(tableau, state, label):
-                state.picks[count], state.weights[count] = label, solved - state.solved[label]
+                state.picks[count], state.weights[count] = (
+                    label,
+                    (solved - state.solved[label]) / worst,
+                )
                 count += 1
             else:
-                state.cover[label] = state.solved[label] - solved
+                state.cover[label] = (state.solved[label] - solved) / worst
     add_effects(state.cover, state.cover, tableau.effects, state.picks, state.weights, count)
-    state.solved[tau], state.low[tau] = 1.0, 0.0
+    state.solved[tau], state.low[tau] = worst, 0.0
 
 
 @step
@@ -124,7 +135,7 @@ def _first_blocked(state: State, tau: int) -> tuple[int, float]:
         room = where_above(rate, 0.0, load(state.high, at) - solved, solved - load(state.low, at))
         time = (larger(room, 0.0) + FEASIBLE) / larger(abs(rate), _STILL)
         soonest = smaller(soonest, where_above(abs(rate), _STILL, time, HUGE))
-    horizon = -largest(0.0 - soonest)
+    horizon = -largest(0.0 - soonest) * (1.0 + 1e-14)
     if not horizon < _ENDLESS:
         return -1, 0.0
     if state.rate[tau] < -_STILL and state.solved[tau] <= -state.rate[tau] * horizon:
