@@ -11,10 +11,10 @@ from pima_core.errors import InputError
 from pima_core.formats.columns import amounts, megawatts, refuse, refuse_repeats
 from pima_core.formats.rts_gmlc.folder import Folder, plain_name
 from pima_core.formats.rts_gmlc.pointers import Pointer
-from pima_core.formats.table import Table
+from pima_core.formats.table import Table, folded
 from pima_core.grid.system import Series
 
-_DATE = ("Year", "Month", "Day")
+_DATE = ("year", "month", "day")
 
 
 def read_periods(
@@ -29,9 +29,9 @@ def read_periods(
         period = _whole(table, "Period")[:, None]
         values = megawatts(table, [_column(table, pointer) for pointer in pointers])
     else:
-        numbered = [column for column in table.columns if column.isdecimal()]
-        period = np.array([list(map(int, numbered))], dtype=np.int64)
-        if not numbered or not np.array_equal(period[0], np.arange(len(numbered)) + 1):
+        numbered = [column for column in table.columns if folded(column) not in _DATE]
+        period = np.arange(len(numbered))[None] + 1
+        if not numbered or numbered != [str(number) for number in period[0]]:
             table.require("Period")
         values = np.repeat(megawatts(table, numbered).reshape(-1, 1), len(pointers), axis=1)
     refuse(table, "Period", period[:, 0] < 1, "periods count from 1. Number them so.")
