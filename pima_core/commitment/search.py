@@ -20,7 +20,8 @@ from pima_core.commitment.program import Setting
 from pima_core.commitment.rounding import WHOLE, dive, rounded
 from pima_core.commitment.schedule import Options
 
-NEARBY_NODES = 50
+NEARBY_NODES = 1
+NEARBY_GAP_SHARE = 0.5
 NEARLY_FULL = 0.05
 """Branch and bound cannot add rows, so it is given those within this share of their limits."""
 REPORT_EVERY_S = 5.0
@@ -42,7 +43,7 @@ class Search:
 
     @property
     def gap(self) -> float:
-        return _gap(self.cost, self.bound)
+        return relative_gap(self.cost, self.bound)
 
     @property
     def reached(self) -> bool:
@@ -52,7 +53,7 @@ class Search:
         """Improves the schedule and the bound until the gap or the time limit is reached."""
         undecided = self.model.fleet.undecided
         nearby: dict[str, Setting] = {
-            "mip_rel_gap": self.options.gap / 4,
+            "mip_rel_gap": self.options.gap * NEARBY_GAP_SHARE,
             "mip_max_nodes": NEARBY_NODES,
         }
         self._branch(undecided & self._differs(), nearby)
@@ -103,8 +104,9 @@ class Search:
 
     def _report(self, cost: float, bound: float) -> None:
         self.reported = time.monotonic()
-        self.progress(f"commitment: {cost:,.0f} $, gap {_gap(cost, bound):.2%}")
+        self.progress(f"commitment: {cost:,.0f} $, gap {relative_gap(cost, bound):.2%}")
 
 
-def _gap(cost: float, bound: float) -> float:
+def relative_gap(cost: float, bound: float) -> float:
+    """As HiGHS defines it: a share of the schedule's cost."""
     return max(cost - bound, 0.0) / max(abs(cost), 1.0)

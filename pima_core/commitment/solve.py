@@ -14,7 +14,7 @@ from pima_core.commitment.pieces import chords_for_gap
 from pima_core.commitment.pricing import priced_schedule
 from pima_core.commitment.program import InfeasibleError
 from pima_core.commitment.schedule import Options, Schedule, State
-from pima_core.commitment.search import Search
+from pima_core.commitment.search import Search, relative_gap
 from pima_core.errors import InputError
 from pima_core.grid.model import Grid
 from pima_core.grid.rules import Rules
@@ -50,7 +50,9 @@ def commit(
         log.warning(f"HiGHS could not narrow the commitment's gap below {search.gap:.2%}.")
     progress("commitment: prices")
     schedule = dispatch(hours, units, rules, state, search.on, options)
-    return replace(schedule, gap=search.gap, timed_out=search.timed_out)
+    # Pricing holds no reserve back, so it can be shorter of reserve, and dearer, than the search.
+    gap = max(search.gap, relative_gap(float(schedule.cost.sum()), search.bound))
+    return replace(schedule, gap=gap, timed_out=search.timed_out)
 
 
 def dispatch(
