@@ -76,16 +76,19 @@ SETTINGS = {
 }
 
 
-def write_study(folder, day=DAY, bus_labels=None, **sections):
+def write_study(folder, day=DAY, bus_labels=None, must_run=False, **sections):
     """Writes the study and its data, and gives the path of study.toml.
 
     Keywords are top-level keys or sections, as in `write_study(path, seed=1, wind={"high": 2})`.
+    With `must_run` every unit is always on, which makes a commitment several times quicker.
     """
     folder.mkdir(parents=True, exist_ok=True)
     labels = "".join("'{}';".format(label.replace("'", "''")) for label in bus_labels or ())
     names = f"mpc.bus_name = {{{labels}}};\n" if labels else ""
     (folder / "case.m").write_text(CASE + names, encoding="utf-8")
-    (folder / "units.csv").write_text(UNITS)
+    (folder / "units.csv").write_text(
+        UNITS.replace("committable", "must_run") if must_run else UNITS
+    )
     (folder / "forecast.csv").write_text(_series(day, minutes=60, error=0.0))
     (folder / "actual.csv").write_text(_series(day, minutes=5, error=1.0))
     return write_settings(folder, **sections)

@@ -3,12 +3,14 @@
 from dataclasses import dataclass
 from datetime import datetime
 from enum import IntEnum
+from itertools import compress
 
 import numpy as np
 
-from pima_core.arrays import Matrix, Vector
+from pima_core.arrays import Indices, Matrix, Vector
 from pima_core.errors import InputError
 from pima_core.grid.scenarios import Scenarios
+from pima_core.grid.system import Series
 from pima_core.learning import noise
 from pima_core.study.clock import DAY, HOUR, INTERVAL
 from pima_core.study.inputs import Inputs, rows_at
@@ -33,22 +35,30 @@ class History:
     max_mw: Vector
 
 
-def draw(inputs: Inputs, at: datetime, count: int, purpose: Purpose) -> Scenarios:
-    """Seeded from the study, the time and the purpose, so that a rerun repeats."""
+def draw(
+    inputs: Inputs, at: datetime, count: int, purpose: Purpose, ramped: bool = False
+) -> Scenarios:
+    """Seeded from the study, the time and the purpose, so that a rerun repeats.
+
+    A run that ramps from the interval before knows how that one turned out, and so do its errors.
+    """
     seed = [inputs.settings.seed, int(purpose), at.toordinal(), at.hour, at.minute]
     hour = inputs.clock.hour_of(at)
-    columns = len(_draw(inputs, hour, 1, seed).columns)
+    past = history(inputs, hour, at - INTERVAL if ramped else None)
+    columns = len(_draw(inputs, hour, past, 1, seed).columns)
     if count * columns > MAX_VALUES:
         raise InputError(
             f"{count:,} scenarios of {columns:,} columns are too many to draw at once. "
             f"Ask for at most {MAX_VALUES // columns:,}."
         )
-    return _draw(inputs, hour, count, seed)
+    return _draw(inputs, hour, past, count, seed)
 
 
-def _draw(inputs: Inputs, hour: datetime, count: int, seed: list[int]) -> Scenarios:
+def _draw(
+    inputs: Inputs, hour: datetime, past: History | None, count: int, seed: list[int]
+) -> Scenarios:
     sampling = inputs.settings.sampling
-    if (past := history(inputs, hour)) is not None:
+    if past is not None:
         return from_history(past, count, np.random.default_rng(seed))
     return noise.draw(
         inputs.forecast_grid(hour),
@@ -78,33 +88,40 @@ def shortfall(inputs: Inputs, hour: datetime) -> list[str]:
     ]
 
 
-def history(inputs: Inputs, hour: datetime) -> History | None:
-    """The errors in this clock hour on earlier days; None if not asked for, or too few."""
-    sampling, forecast, actual = (
-        inputs.settings.sampling,
-        inputs.system.forecast,
-        inputs.system.actual,
-    )
+def history(inputs: Inputs, hour: datetime, last: datetime | None = None) -> History | None:
+    """The errors in this clock hour on earlier days; None if not asked for, or too few.
+
+    If the interval `last` has actuals, they are the forecast, and the errors are those of taking
+    each interval as the forecast of the next.
+    """
+    sampling, actual = inputs.settings.sampling, inputs.system.actual
     if sampling.errors != "history" or actual is None:
         return None
-    columns = tuple(column for column in actual.columns if column in forecast.columns)
     hours = _earlier_hours(inputs, hour)
-    per_hour = HOUR // INTERVAL
-    forecast_rows = np.repeat(rows_at(forecast, hours), per_hour)
-    actual_rows = rows_at(actual, [past + k * INTERVAL for past in hours for k in range(per_hour)])
-    known = (forecast_rows >= 0) & (actual_rows >= 0)
-    days = {inputs.clock.day_of(hours[row // per_hour]) for row in np.flatnonzero(known)}
+    times = [past + k * INTERVAL for past in hours for k in range(HOUR // INTERVAL)]
+    if last is not None and rows_at(actual, [last])[0] >= 0:
+        basis, wanted = actual, [last, *(time - INTERVAL for time in times)]
+    else:
+        basis, wanted = inputs.system.forecast, [hour, *map(inputs.clock.hour_of, times)]
+    columns = tuple(column for column in actual.columns if column in basis.columns)
+    basis_rows, actual_rows = rows_at(basis, wanted), rows_at(actual, times)
+    known = (basis_rows[1:] >= 0) & (actual_rows >= 0)
+    days = {inputs.clock.day_of(time) for time in compress(times, known)}
     if not columns or len(days) < sampling.min_history_days:
         return None
 
-    expected = forecast.values[:, [forecast.columns.index(column) for column in columns]]
-    happened = actual.values[actual_rows[known]][:, [actual.columns.index(c) for c in columns]]
     factors = inputs.column_factors(columns, hour)
-    now = expected[rows_at(forecast, [hour])[0]] * factors
+    expected = _values(basis, basis_rows, columns) * factors
+    errors = (_values(actual, actual_rows, columns) * factors - expected[1:])[known]
     names = (f"available:{name}" for name in inputs.system.grid.generators.names)
     nameplates = dict(zip(names, inputs.nameplate_mw(hour), strict=True))
-    upper = np.maximum([nameplates.get(column, np.inf) for column in columns], now)
-    return History(columns, (happened - expected[forecast_rows[known]]) * factors, now, upper)
+    upper = np.maximum([nameplates.get(column, np.inf) for column in columns], expected[0])
+    return History(columns, errors, expected[0], upper)
+
+
+def _values(series: Series, rows: Indices, columns: tuple[str, ...]) -> Matrix:
+    position = {column: index for index, column in enumerate(series.columns)}
+    return series.values[np.ix_(rows, [position[column] for column in columns])]
 
 
 def from_history(past: History, count: int, rng: np.random.Generator) -> Scenarios:

@@ -7,12 +7,13 @@ from functools import cached_property
 from pima_core.arrays import Mask
 from pima_core.errors import InputError
 from pima_core.grid.model import Grid
+from pima_core.grid.scenarios import Scenarios
 from pima_core.learning.model import Model
 from pima_core.market import Market
 from pima_core.study import drawing
 from pima_core.study.fingerprint import fingerprint
 from pima_core.study.inputs import Inputs
-from pima_core.study.interval import with_commitment, with_fast_starts
+from pima_core.study.interval import Before, with_commitment, with_fast_starts, with_ramps
 from pima_core.study.steps import file_name
 from pima_core.study.store import Store
 from pima_core.study.summaries import ModelState
@@ -53,6 +54,12 @@ class Hour:
     @cached_property
     def market(self) -> Market:
         return Market(self.grid, self.inputs.rules)
+
+    def ramped(self, scenarios: Scenarios, before: Before | None) -> tuple[Grid, Scenarios]:
+        """The grid and scenarios of one of its intervals, within reach of the interval before."""
+        if before is None:
+            return self.grid, scenarios
+        return with_ramps(self.grid, scenarios, self.inputs.system.units, self.on, before)
 
     @cached_property
     def samples_key(self) -> str:

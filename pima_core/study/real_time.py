@@ -13,6 +13,7 @@ from pydantic import BaseModel
 
 from pima_core.clearing.result import Result
 from pima_core.errors import InputError
+from pima_core.grid.scenarios import Scenarios
 from pima_core.learning.model import Model
 from pima_core.market import Market
 from pima_core.settlement.records import records
@@ -21,17 +22,15 @@ from pima_core.study import drawing, export
 from pima_core.study.day_ahead import usable_commitment
 from pima_core.study.hour import Hour
 from pima_core.study.inputs import Inputs
-from pima_core.study.interval import with_ramps
 from pima_core.study.outcome import outcome, summary_rows
 from pima_core.study.ramps import INTERVAL_RUN, with_on
-from pima_core.study.run_plan import Plan, market_key, run_step
+from pima_core.study.run_plan import TRIAL, Plan, market_key, run_step
 from pima_core.study.steps import at_time
 from pima_core.study.store import Store, write_atomically
 from pima_core.study.summaries import Run, RunSummary
 
 BLOCK_VALUES = 12_000_000
 """Prices, outputs and flows held at once; a part is cleared in blocks of about this size."""
-_TRIAL = 32
 
 
 class _PartReport(BaseModel, frozen=True):
@@ -51,24 +50,26 @@ def clear_part(inputs: Inputs, store: Store, run: Run, part: int) -> None:
     hour = Hour(inputs, inputs.clock.hour_of(run.at), np.array(plan.on))
     if len(hour.on) != len(inputs.wind) or market_key(hour) != plan.market_key:
         raise InputError(f"{inputs.file.path} or its data changed during the run. Run it again.")
-    grid, scenarios = hour.grid, plan.scenarios(folder, part)
-    if (before := plan.before) is not None:
-        grid, scenarios = with_ramps(grid, scenarios, inputs.system.units, hour.on, before)
+    grid, scenarios = hour.ramped(plan.scenarios(folder, part), plan.before)
     market, model = Market(grid, inputs.rules), hour.stored_model(store, run.method).model
+    helps = None
+    if model is not None and run.method == "certified" and run.count >= TRIAL:
+        trial = hour.ramped(plan.scenarios(folder, None), plan.before)[1]
+        helps = _model_helps(market, model, trial)
+        model = model if helps else None
 
     size = max(1, BLOCK_VALUES // (2 * len(grid.buses) + len(grid.generators) + len(grid.branches)))
-    blocks, helps, write_seconds = [], None, 0.0
+    blocks, write_seconds = [], 0.0
     for start in range(0, len(scenarios), size):
         result = market.clear(scenarios.rows(start, start + size), model, run.method)
-        if part == start == 0 and run.method == "certified":
-            helps = _model_helps(market, model, result)
         writing = time.perf_counter()
         blocks.append(f"{part}-{start}")
         _write_block(folder, blocks[-1], plan, run, result)
         write_seconds += time.perf_counter() - writing
     report = _PartReport(
         blocks=blocks,
-        model_helps=helps,
+        # Models are trained without ramps, so a ramped run says nothing against one.
+        model_helps=helps if helps or plan.before is None else None,
         clear_seconds=time.perf_counter() - started - write_seconds,
         write_seconds=write_seconds,
     )
@@ -114,18 +115,15 @@ def warm_up(inputs: Inputs, store: Store) -> None:
             for hour in hours:
                 if model := hour.stored_model(store).model:
                     market = hour.market
-                    scenarios = drawing.draw(inputs, hour.start, _TRIAL, drawing.Purpose.REAL_TIME)
+                    scenarios = drawing.draw(inputs, hour.start, TRIAL, drawing.Purpose.REAL_TIME)
                     break
     summary_rows(market.clear(scenarios, model))
 
 
-def _model_helps(market: Market, model: Model | None, result: Result) -> bool | None:
-    """Whether the first few scenarios would have needed as many pivots without it, or more."""
-    if model is None or len(result.cost) < _TRIAL:
-        return None
-    unaided = market.clear(result.scenarios.rows(0, _TRIAL))
-    guided = result.pivots[:_TRIAL].sum()
-    return bool(guided <= max(unaided.pivots.sum(), _TRIAL))
+def _model_helps(market: Market, model: Model, trial: Scenarios) -> bool:
+    """Whether it takes at most a pivot a scenario, or else no more than clearing without it."""
+    guided = market.clear(trial, model).pivots.sum()
+    return bool(guided <= len(trial) or guided <= market.clear(trial).pivots.sum())
 
 
 def _write_block(folder: Path, block: str, plan: Plan, run: Run, result: Result) -> None:

@@ -20,10 +20,10 @@ from pima_core.study.day_ahead import usable_commitment
 from pima_core.study.fingerprint import fingerprint
 from pima_core.study.hour import Hour, HourModel, model_warnings
 from pima_core.study.inputs import Inputs
-from pima_core.study.interval import Before, with_ramps
+from pima_core.study.interval import Before
 from pima_core.study.outcome import how_often, outcome, summary_rows
 from pima_core.study.ramps import interval_before, no_ramp_warning, with_on
-from pima_core.study.steps import REPLAY, Step, at_time, logged
+from pima_core.study.steps import REPLAY, Step, at_time, is_whole, logged
 from pima_core.study.store import Store
 from pima_core.study.summaries import ReplaySummary
 
@@ -70,6 +70,8 @@ def is_stale(inputs: Inputs, store: Store, day: date) -> bool:
     stored = store.load("intervals", day, REPLAY)
     if stored is None:
         return False
+    if not is_whole(store, day, REPLAY):
+        return True
     only = sorted({inputs.clock.clock_hour(time) for time in stored.frame["time"]})
     try:
         hours = _hours(inputs, store, day, only, [])
@@ -149,10 +151,9 @@ def _cleared(
         hour = each.hour
         progress(f"replaying {hour.label}")
         for at, actual in each.actuals.items():
-            grid, scenario = hour.grid, actual or Scenarios.forecast()
-            scenario = Scenarios(scenario.columns, scenario.values, [inputs.clock.label(at)])
-            if before is not None and at == expected and inputs.settings.real_time.ramps:
-                grid, scenario = with_ramps(grid, scenario, inputs.system.units, hour.on, before)
+            named = replace(actual or Scenarios.forecast(), names=[inputs.clock.label(at)])
+            follows = at == expected and inputs.settings.real_time.ramps
+            grid, scenario = hour.ramped(named, before if follows else None)
             result = Market(grid, inputs.rules).clear(scenario, each.model.model)
             yield at, hour, result
             before = None if np.isnan(result.cost[0]) else Before(hour.on, result.dispatch[0])

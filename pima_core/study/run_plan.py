@@ -28,6 +28,8 @@ from pima_core.study.store import Store
 from pima_core.study.summaries import ModelState, Run, RunSummary
 from pima_core.study.training import train_hour
 
+TRIAL = 32
+"""The first scenarios of a run, on which the model must prove itself."""
 MAX_RISK_PRICES = 100_000_000
 """Bus prices held in memory for their quantiles; a larger run uses evenly spaced scenarios."""
 
@@ -71,11 +73,11 @@ class Plan(BaseModel, frozen=True):
             return None
         return Before(np.array(self.before_on), np.array(self.before_mw))
 
-    def scenarios(self, folder: Path, part: int) -> Scenarios:
-        """Those of one part."""
+    def scenarios(self, folder: Path, part: int | None) -> Scenarios:
+        """Those of one part; or with None the trial, which is the same however the run is split."""
         with np.load(folder / f"scenarios-{part}.npz") as arrays:
             names = arrays["names"].tolist() if "names" in arrays else None
-            return Scenarios(self.columns, arrays["values"], names, part * self.batch)
+            return Scenarios(self.columns, arrays["values"], names, (part or 0) * self.batch)
 
 
 def prepare_run(inputs: Inputs, store: Store, request: Request) -> Run:
@@ -83,8 +85,8 @@ def prepare_run(inputs: Inputs, store: Store, request: Request) -> Run:
     started, at = time.perf_counter(), request.at
     warnings: list[str] = []
     hour = _hour(inputs, store, request, warnings)
-    scenarios, run_id, hashes = _scenarios(hour, request, warnings)
     before = _before(inputs, store, at, warnings)
+    scenarios, run_id, hashes = _scenarios(hour, request, before is not None, warnings)
     if request.method == "paper":
         train_hour(hour, store, lambda _: None, "paper")
     model = hour.stored_model(store, request.method)
@@ -121,7 +123,7 @@ def check_run(inputs: Inputs, store: Store, request: Request) -> None:
     """Raises what `prepare_run` would for bad input; draws nothing and writes nothing."""
     hour = _hour(inputs, store, request, [])
     if request.scenarios is not None:
-        _scenarios(hour, request, [])
+        _scenarios(hour, request, False, [])
 
 
 def run_step(inputs: Inputs, store: Store, at: datetime, run_id: str, key: str) -> Step[RunSummary]:
@@ -152,13 +154,13 @@ def _check(request: Request) -> None:
 
 
 def _scenarios(
-    hour: Hour, request: Request, warnings: list[str]
+    hour: Hour, request: Request, ramped: bool, warnings: list[str]
 ) -> tuple[Scenarios, str, dict[str, str]]:
     """With the run's name, which the same scenarios always get, and the hash of their file."""
     inputs, at, method = hour.inputs, request.at, request.method
     if request.draw is not None:
         warnings += drawing.shortfall(inputs, hour.start)
-        drawn = drawing.draw(inputs, at, request.draw, drawing.Purpose.REAL_TIME)
+        drawn = drawing.draw(inputs, at, request.draw, drawing.Purpose.REAL_TIME, ramped)
         return drawn, f"draw-{request.draw}-{method}", {}
     if request.scenarios is not None:
         given = read_scenarios(request.scenarios, hour.grid)
@@ -194,8 +196,9 @@ def _laid_out(store: Store, plan: Plan, scenarios: Scenarios, parts: int) -> str
     scratch = store.new_scratch()
     folder = store.scratch_folder(scratch)
     try:
-        for part in range(parts):
-            some = scenarios.rows(part * plan.batch, (part + 1) * plan.batch)
+        cuts = {part: (part * plan.batch, (part + 1) * plan.batch) for part in range(parts)}
+        for part, cut in (*cuts.items(), (None, (0, TRIAL))):
+            some = scenarios.rows(*cut)
             names = {} if some.names is None else {"names": np.array(some.names, dtype=np.str_)}
             np.savez(
                 folder / f"scenarios-{part}.npz", allow_pickle=False, values=some.values, **names

@@ -67,18 +67,8 @@ class Step(Generic[Summary]):
 
     def finished(self) -> Summary | None:
         """Its summary, if every file is whole and was made from the same inputs."""
-        try:
-            record = self.store.load("runs", self.day, self.name)
-            if record is None or record.key != self.key:
-                return None
-            for table in record.frame["tables"][0]:
-                stored = self.store.load(table, self.day, self.name)
-                if stored is None or stored.key != self.key:
-                    return None
-        except DamagedFile:
-            logger.warning("A stored file of %s is damaged; it will be made again.", self.name)
-            return None
-        return self.recorded()
+        summary = self.recorded()
+        return summary if summary and is_whole(self.store, self.day, self.name) else None
 
     def recorded(self) -> Summary | None:
         """Its summary, if it once finished with the same inputs; its files may be gone."""
@@ -115,6 +105,19 @@ class Step(Generic[Summary]):
         self.store.write(self.day, self.name, self.key, {**tables, "runs": runs})
 
 
+def is_whole(store: Store, day: date, name: str) -> bool:
+    """Whether a step finished, and all its files are still sound and of that one run."""
+    try:
+        record = store.load("runs", day, name)
+        if record is None:
+            return False
+        files = (store.load(table, day, name) for table in record.frame["tables"][0])
+        return all(stored is not None and stored.key == record.key for stored in files)
+    except DamagedFile:
+        logger.warning("A stored file of %s (%s) is damaged.", name, day)
+        return False
+
+
 def file_name(kind: str, time: datetime, run: str | None = None) -> str:
     """Such as `20200812T0700Z-sample`; names sort by time."""
     return "-".join(filter(None, (f"{time.astimezone(UTC):%Y%m%dT%H%MZ}", kind, run)))
@@ -122,10 +125,8 @@ def file_name(kind: str, time: datetime, run: str | None = None) -> str:
 
 def at_time(frame: pl.DataFrame, time: datetime, **constants: str) -> pl.DataFrame:
     """The frame with a `time` column first, and any other constant columns."""
-    values = {name: pl.repeat(value, pl.len()) for name, value in constants.items()}
-    return frame.with_columns(time=pl.repeat(time, pl.len(), dtype=TIME), **values).select(
-        "time", *constants, *frame.columns
-    )
+    first = [pl.Series("time", [time], TIME), *(pl.Series(k, [v]) for k, v in constants.items())]
+    return pl.DataFrame([*(one.new_from_index(0, len(frame)) for one in first), *frame])
 
 
 def logged(warnings: list[str]) -> tuple[str, ...]:

@@ -18,6 +18,7 @@ from pima_core.study.hour import Hour
 from pima_core.study.inputs import Inputs
 from pima_core.study.interval import with_commitment
 from pima_core.study.settings import Settings
+from pima_core.study.steps import COMMIT, is_whole
 from pima_core.study.store import Store
 from pima_core.study.study_file import StudyFile
 from pima_core.study.summaries import (
@@ -128,6 +129,8 @@ class Study:
         """A sentence for each of the day's commitment and replay that its inputs have outdated."""
         warnings: list[str] = []
         day_ahead.usable_commitment(self.inputs, self.store, day, warnings)
+        if not is_whole(self.store, day, COMMIT):
+            warnings.append(f"The day-ahead tables of {day} are not whole. Run day-ahead again.")
         if replay.is_stale(self.inputs, self.store, day):
             warnings.append(
                 f"The study, its data, the commitment or the day before have changed since {day} "

@@ -133,7 +133,7 @@ class RunSummary:
     outcome: Outcome
     model: ModelState
     model_helps: bool | None
-    """Whether its guesses took fewer pivots than none did, on a trial; None if not tried."""
+    """Whether it saved pivots in a trial; if not, it was set aside. None if that proves nothing."""
     ramped: bool
     seconds: dict[str, float]
     """Spent in "read", "clear" and "write", summed over the parts."""

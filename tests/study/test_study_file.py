@@ -1,9 +1,11 @@
 import re
+from pathlib import Path
 
 import pytest
 
 from pima_core.errors import InputError
 from pima_core.study.examples import EXAMPLES, OWN_CASE, write_example
+from pima_core.study.settings import Settings
 from pima_core.study.study_file import StudyFile
 
 DATA = '[data]\nsource = "rts-gmlc"\n'
@@ -108,3 +110,10 @@ def test_an_unknown_example_gets_the_nearest_name(tmp_path):
 def test_a_folders_only_case_is_named_in_its_study(tmp_path):
     (tmp_path / "my é grid.m").touch()
     assert StudyFile.read(write_example(OWN_CASE, tmp_path)).settings.data.case == "my é grid.m"
+
+
+def test_the_manual_lists_every_key():
+    manual = (Path(__file__).parents[2] / "docs" / "study-file.md").read_text(encoding="utf-8")
+    schema = Settings.model_json_schema()
+    for section in (schema, *schema["$defs"].values()):
+        assert [key for key in section["properties"] if not re.search(rf"\b{key}\b", manual)] == []
