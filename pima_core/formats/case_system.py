@@ -12,9 +12,9 @@ from pima_core.formats.series import (
     HOUR_S,
     INTERVAL_S,
     clock_seconds,
+    reconciled,
     resampled,
     step_note,
-    with_nameplates,
 )
 from pima_core.formats.table import folded, read_table
 from pima_core.formats.unit_table import read_units
@@ -42,7 +42,7 @@ def read_system(
     if actual is not None:
         system = replace(system, actual=_series(actual, system.grid, INTERVAL_S, zone, notes))
     files = (*system.files, *filter(None, [forecast, actual]))
-    return with_nameplates(replace(system, notes=tuple(notes), files=files))
+    return reconciled(replace(system, notes=tuple(notes), files=files))
 
 
 def _series(path: Path, grid: Grid, wanted_s: int, zone: str, notes: list[str]) -> Series:

@@ -64,7 +64,18 @@ def step_note(name: str, step_s: int, wanted_s: int) -> list[str]:
     return [note] if step_s != wanted_s else []
 
 
-def with_nameplates(system: System) -> System:
+def reconciled(system: System) -> System:
+    """With nameplates that cover the series, and a note of the farms that have no forecast."""
+    generators, given = system.grid.generators, set(system.forecast.columns)
+    farms = system.grid.live_generators & np.isin(generators.fuels, ["wind", "solar"])
+    names = [generators.names[farm] for farm in np.flatnonzero(farms)]
+    if given and (steady := [name for name in names if f"available:{name}" not in given]):
+        note = f"These farms have no forecast, and are always at full power: {listed(steady)}."
+        system = replace(system, notes=(*system.notes, note))
+    return _with_nameplates(system)
+
+
+def _with_nameplates(system: System) -> System:
     """Drawn wind is cut off at the nameplate, so raise one that the farm's own series passes."""
     generators = system.grid.generators
     unit_of = {f"available:{name}": unit for unit, name in enumerate(generators.names)}

@@ -145,6 +145,8 @@ def test_periods_longer_than_is_declared_are_refused(tmp_path):
         (("gen.csv", "0.4,0.7,1,", "40,70,100,"), "Write 0.4 for 40 %"),
         (("gen.csv", "Ramp Rate MW/Min", "Ramp"), 'no column "Ramp Rate MW/Min"'),
         ((POINTERS, "AHEAD,Generator,farm", "AHEAD,Generator,farn"), 'Did you mean "farm"?'),
+        ((POINTERS, "farm,PMax MW", "farm,PMax"), 'Did you mean "PMax MW"?'),
+        (("dc_branch.csv", "25\n", "25\nTotal,11,21,25\n"), "line 3: this looks like a row of"),
         ((POINTERS, "Area,2", "Zone,2"), 'loads are read by "Area" only'),
         ((POINTERS, "dam,PMax", "farm,PMax"), "an earlier row gives farm another file"),
         ((POINTERS, "REAL_TIME", "HOURLY"), "Choose from day_ahead, real_time"),

@@ -7,8 +7,9 @@ import numpy as np
 
 from pima_core.errors import InputError
 from pima_core.formats.columns import refuse_repeats
-from pima_core.formats.table import Table, read_table
+from pima_core.formats.table import Table, folded, read_table
 
+_TOTALS = ("total", "totals", "grandtotal", "sum")
 _USUAL_PLACES = (".", "SourceData", "RTS_Data/SourceData")
 
 
@@ -70,4 +71,6 @@ def identifiers(table: Table, *spellings: str) -> tuple[str, ...]:
     column = table.require(*spellings)
     names = tuple(map(plain_name, table.texts(column)))
     refuse_repeats(table, column, np.array(names, dtype=str), "name")
+    if names and any(folded(str(cell)) in _TOTALS for cell in table.frame.row(-1)):
+        raise table.fault(len(table) - 1, None, "this looks like a row of totals. Remove it.")
     return names

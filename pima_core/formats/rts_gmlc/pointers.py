@@ -1,6 +1,7 @@
 """timeseries_pointers.csv: which column of which file holds each series."""
 
 from dataclasses import dataclass
+from difflib import get_close_matches
 from pathlib import Path
 
 from pima_core.errors import suggestion
@@ -12,6 +13,7 @@ from pima_core.formats.table.header import shown
 from pima_core.grid.model import Grid
 
 SIMULATIONS = ("day_ahead", "real_time")
+_PARAMETERS = ("MW Load", "PMax MW", "PMin MW", "Natural_Inflow")
 _UNIT_PARAMETERS = {"pmaxmw": "available", "pminmw": "least", "naturalinflow": "inflow"}
 
 
@@ -51,6 +53,9 @@ def read_pointers(folder: Folder, grid: Grid) -> list[Pointer]:
             if not live[name]:
                 continue
         else:
+            if meant := get_close_matches(parameter, _PARAMETERS, n=1, cutoff=0.7):
+                cause = f'{shown(parameter)} is not known. Did you mean "{meant[0]}"?'
+                raise table.fault(row, "Parameter", cause)
             unused[f"{category} {parameter}".lower()] = None
             continue
         if (path := folder.find(files[row])) is None:

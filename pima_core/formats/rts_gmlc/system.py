@@ -52,7 +52,7 @@ def read_system(folder: Path | None = None, zone: str = "UTC") -> System:
     ]
     notes, files = tuple(source.notes), tuple(dict.fromkeys(source.files))
     system = System(grid, units, forecast or series.NO_SERIES, actual, notes, files)
-    return series.with_nameplates(system)
+    return series.reconciled(system)
 
 
 def _published() -> Path:
