@@ -72,10 +72,10 @@ def reconciled(system: System) -> System:
     if given and (steady := [name for name in names if f"available:{name}" not in given]):
         note = f"These farms have no forecast, and are always at full power: {listed(steady)}."
         system = replace(system, notes=(*system.notes, note))
-    return _with_nameplates(system)
+    return with_nameplates(system)
 
 
-def _with_nameplates(system: System) -> System:
+def with_nameplates(system: System) -> System:
     """Drawn wind is cut off at the nameplate, so raise one that the farm's own series passes."""
     generators = system.grid.generators
     unit_of = {f"available:{name}": unit for unit, name in enumerate(generators.names)}

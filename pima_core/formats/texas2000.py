@@ -16,7 +16,7 @@ from pima_core.grid.model import Grid
 from pima_core.grid.system import Series, System
 
 SHAPES = OWN_DATA / "texas2000_shapes.csv"
-# The loads are numbered by hour. Their peak matches ERCOT's if they keep Central Standard Time.
+# The loads are only numbered by hour; Central Standard Time all year is assumed.
 FIRST_HOUR = np.datetime64("2016-01-01T06:00", "s")
 MIDSUMMER_DAY = 200
 
