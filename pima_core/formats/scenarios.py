@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import polars as pl
 
+from pima_core.arrays import Matrix
 from pima_core.errors import InputError, suggestion
 from pima_core.formats.table import Table, folded, read_batches, read_table
 from pima_core.formats.table.header import shown
@@ -19,6 +20,7 @@ MAX_MW = 1e9
 
 _KINDS = {"load": "bus", "zone": "zone", "available": "generator"}
 _COLUMN = re.compile(r"\s*(load|zone|available)\s*:\s*(.*)", re.IGNORECASE | re.DOTALL)
+_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 _KEPT_HEADERS = 16
 
 
@@ -142,7 +144,14 @@ def _scenarios(table: Table, grid: Grid, first: int) -> Scenarios:
         row, column = np.argwhere(np.abs(values) > MAX_MW)[0]
         cause = f"{values[row, column]:g} MW is past the limit of {MAX_MW:g}. Check the unit."
         raise table.fault(row, given[column], cause)
-    return Scenarios(columns, values, table.texts(label) if label else None, first)
+    names = table.texts(label) if label else None
+    if names and folded(names[-1]) in _TOTALS and _ends_in_sums(values):
+        raise table.fault(len(table) - 1, label, "this row adds up the others. Remove it.")
+    return Scenarios(columns, values, names, first)
+
+
+def _ends_in_sums(values: Matrix) -> bool:
+    return len(values) > 2 and np.allclose(values[:-1].sum(axis=0), values[-1], rtol=1e-3)
 
 
 def _label(table: Table) -> str | None:

@@ -2,6 +2,8 @@
 
 import codecs
 import io
+import logging
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -19,8 +21,15 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-_CODE_PAGES = ["cp1250", "cp1251", "cp1253", "cp932", "gb18030", "cp949", "mac_roman", "cp850"]
+_WESTERN = "cp1252"
+_LATIN = [_WESTERN, "cp1250", "mac_roman"]
+_OTHER_SCRIPTS = ["cp1251", "cp1253", "cp932", "gb18030", "cp949"]
+_MISREAD = re.compile(r"\ufffd|[^\W\d][¡-¯±³¹-¿ˆ˜ƒ‚„†‡‰][^\W\d]|[a-zа-яά-ω][À-ÞŒŠŽŸЀ-ЯΆ-Ω]")
+"""A sign or a capital in the middle of a word."""
+_AS_WESTERN = "pima.western"
 _BLOCK = 1 << 20
+
+_log = logging.getLogger(__name__)
 
 
 @contextmanager
@@ -67,12 +76,13 @@ def decoded(file: BinaryIO, name: str) -> Iterator[TextIO]:
     """The file as a stream of text, with every line end as \\n."""
     encoding = _encoding(file, name)
     file.seek(0)
-    text = io.TextIOWrapper(file, encoding)
+    is_wide = encoding.startswith(("utf-16", "utf-32"))
+    text = io.TextIOWrapper(file, encoding, "strict" if is_wide else _AS_WESTERN)
     try:
         yield text
     except UnicodeError:
         raise InputError(
-            f"{name} starts as {encoding.upper().removesuffix('-SIG')} text and goes on as "
+            f"{name} starts as {encoding.upper()} text and goes on as "
             "something else. It may be damaged or cut short: save it again as UTF-8."
         ) from None
     finally:
@@ -96,17 +106,35 @@ def _encoding(file: BinaryIO, name: str) -> str:
         try:
             b"".join(lines).decode()
         except UnicodeDecodeError:
-            return _code_page(b"".join(line for line in lines if not line.isascii())[:20_000])
+            sample = b"".join(line for line in lines if not line.isascii())
+            return _code_page(sample[:20_000], name)
     return "utf-8"
 
 
-def _code_page(sample: bytes) -> str:
-    """Windows-1252 unless the text reads badly in it. Only names depend on this, never numbers."""
-    from charset_normalizer import from_bytes
+def _code_page(sample: bytes, name: str) -> str:
+    """The one that the text reads best in. Only names depend on this, never numbers."""
+    as_utf8 = sample.decode(errors="replace")
+    strays = as_utf8.count("\ufffd")
+    if sum(not letter.isascii() for letter in as_utf8) - strays > 2 * strays:
+        return "utf-8"
+    page = min(_LATIN, key=lambda page: len(_MISREAD.findall(sample.decode(page, "replace"))))
+    # Accents come one or two at a time, while other scripts make whole words of high bytes.
+    if re.search(rb"[\x80-\xff]{4}", sample):
+        from charset_normalizer import from_bytes
 
-    matches = from_bytes(sample, cp_isolation=["cp1252", *_CODE_PAGES])
-    best = matches.best()
-    western = [match for match in matches if "cp1252" in match.could_be_from_charset]
-    if best is not None and not (western and western[0].chaos <= best.chaos):
-        return best.encoding
-    return "latin-1" if set(sample) & set(b"\x81\x8d\x8f\x90\x9d") else "cp1252"
+        matches = from_bytes(sample, cp_isolation=_OTHER_SCRIPTS)
+        sound = [match for match in matches if not _MISREAD.search(str(match))]
+        if sound:
+            page = min(sound, key=lambda m: (m.chaos, _OTHER_SCRIPTS.index(m.encoding))).encoding
+    if page != _WESTERN:
+        _log.warning("%s is read as %s. If names look wrong, save it as UTF-8.", name, page)
+    return page
+
+
+def _as_western(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that do not fit an unmarked file's encoding were most likely typed on Windows."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode(_WESTERN, "replace"), error.end
+
+
+codecs.register_error(_AS_WESTERN, _as_western)

@@ -57,6 +57,7 @@ def test_names_alone_are_scenarios_that_change_nothing():
         ("load:2\n", "there is no scenario under the header"),
         ("load:2,load:3\n1,2\n3,4e9\n", 'line 3, column "load:3": 4e+09 MW is past the limit'),
         ("scenario,load:2\na,1\nb,2\na,3\n", 'line 4, column "scenario": an earlier scenario'),
+        ("scenario,load:2\na,1\nb,2\nTotal,3\n", "this row adds up the others"),
         ("scenario,load:2\na,1\n,2\n", 'line 3, column "scenario": the cell is empty'),
         ("zone:1,load:2,load:3,load:4,load:5,load:6\n9,1,1,1,1,1\n", 'line 1: "zone:1" cannot'),
     ],

@@ -52,10 +52,16 @@ def test_any_encoding_reads_alike(encoding):
     assert_clean(table(CLEAN.encode(encoding)))
 
 
-def test_a_cyrillic_code_page_is_recognised():
+def test_a_cyrillic_code_page_is_recognised(caplog):
     names = ["слабый ветер", "сильный ветер зимой", "обычный рабочий день"]
     text = "name,a\n" + "".join(f"{name},1\n" for name in names)
     assert table(text.encode("cp1251")).texts("name") == names
+    assert "is read as cp1251" in caplog.text
+
+
+def test_a_stray_byte_does_not_spoil_the_rest_of_a_utf8_file():
+    data = "name,a\nZürich Genève Köln,1\n".encode() + "Malmö,2\n".encode("cp1252")
+    assert table(data).texts("name") == ["Zürich Genève Köln", "Malmö"]
 
 
 @pytest.mark.parametrize("expected", [("a",), ()])

@@ -55,8 +55,9 @@ class _Reader:
         self.variables: dict[str, Value] = {}
         self.lines: dict[str, list[int]] = {}
         # The column names are known even to a file that does not ask for them.
-        constants = ChainMap(BUILT_IN, *INDEX_FUNCTIONS.values())  # type: ignore[arg-type]
-        known = {name: values.number(value) for name, value in constants.items()}
+        known = {name: values.number(value) for name, value in BUILT_IN.items()}
+        for columns in INDEX_FUNCTIONS.values():
+            known |= {name: values.number(float(value)) for name, value in columns.items()}
         self.expressions = Expressions(scanner, ChainMap(self.variables, known))
         self.open_blocks = 0
 

@@ -93,7 +93,7 @@ def _from_pandas(frame: Any) -> pl.DataFrame:
 def _from_pandas_column(name: str, values: Any) -> pl.Series:
     if values.dtype != object:
         try:
-            return pl.from_pandas(values, nan_to_null=False).alias(name)
+            return pl.Series(name, pl.from_pandas(values, nan_to_null=False))
         except (TypeError, ValueError, NotImplementedError, pl.exceptions.PolarsError):
             pass
     return pl.Series(name, [None if cell is None else str(cell) for cell in values], pl.String)
