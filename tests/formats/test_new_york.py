@@ -9,6 +9,7 @@ from pytest import approx
 
 from pima_core.errors import InputError
 from pima_core.formats.new_york import read_system
+from pima_core.formats.nyiso.fuel_mix import read_fuel_mix
 from pima_core.formats.nyiso.loads import read_actuals, read_forecasts
 from pima_core.study.examples import write_example
 from pima_core.study.study import Study
@@ -162,3 +163,11 @@ def test_real_days_run_with_no_load_shed(tmp_path, day, hours):
     assert (committed.violations, committed.outcome.shedding) == ((), 0)
     replayed = study.replay(date.fromisoformat(day)).outcome
     assert (replayed.certified, replayed.shedding) == (12 * hours, 0)
+
+
+def test_nyisos_own_fuel_mix_is_averaged_by_hour(tmp_path):
+    rows = [f"08/28/2018 {clock}:00,EDT,Wind,{mw}" for clock, mw in (("00:05", 10), ("00:55", 20))]
+    path = tmp_path / "20180828rtfuelmix.csv"
+    path.write_text("\n".join(["Time Stamp,Time Zone,Fuel Category,Gen MW", *rows]))
+    hours = np.array(["2018-08-28T04", "2018-08-28T05"], "datetime64[s]")
+    assert read_fuel_mix([path], ["Wind"], hours)[:, 0] == approx([15, np.nan], nan_ok=True)
