@@ -1,5 +1,6 @@
 """Random grids with every awkward feature, over hours whose loads, limits and outages change."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from pytest import approx
 from pima_core.commitment import Options, check, commit, dispatch, state_after
 from pima_core.errors import InputError
 from pima_core.grid.rules import Rules
-from tests.commitment.builders import changed, units_of
+from tests.commitment.builders import changed, state_of, units_of
 from tests.grids import random_grid
 
 
@@ -80,3 +81,20 @@ def test_two_days_in_a_row_pass_the_checker_whatever_the_time_limit(seed):
         assert again.cost == approx(schedule.cost)
         day = schedule.first(4)
         state = state_after(day.on, day.mw, state)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_any_commitment_that_is_given_can_be_dispatched(seed):
+    rng = np.random.default_rng(seed)
+    grid = random_grid(seed, largest=8)
+    grid = changed(grid, "buses", shunt_mw=np.zeros(len(grid.buses)))
+    grid = changed(grid, "generators", min_mw=np.abs(grid.generators.min_mw))
+    units, rules = random_units(len(grid.generators), rng), Rules(violation_steps=((0.0, 200.0),))
+    hours = list(random_hours(grid, rng, 6))
+    state = state_of(grid.generators.max_mw * rng.choice([0, 1], len(grid.generators)), held_h=1)
+
+    schedule = dispatch(hours, units, rules, state, rng.random((6, len(state.on))) < 0.6)
+
+    # The table may break the rules on when a unit starts and stops, but no others.
+    faults = without_surplus(check(schedule, hours, units, rules, state))
+    assert [f for f in faults if not re.search("must stay|must run|stops from", f)] == []
