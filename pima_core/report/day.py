@@ -32,10 +32,13 @@ class Moment:
     parts: Matrix
     """$/MWh that each of them adds at each bus, shaped (constraints, buses)."""
 
-    def largest_parts(self, bus: int, count: int) -> list[int]:
-        """The constraints that move a bus's price by half a cent or more, the largest first."""
-        size = np.abs(self.parts[:, bus])
-        return [int(k) for k in np.argsort(-size, kind="stable")[:count] if size[k] >= 0.005]
+    def causes(self, bus: int, count: int) -> list[tuple[str, float]]:
+        """The constraints that move a bus's price the most, and then the rest of them together."""
+        parts = self.parts[:, bus]
+        largest = np.argsort(-np.abs(parts), kind="stable")[:count].tolist()
+        named = [(self.binding["constraint"][k], float(parts[k])) for k in largest]
+        named.append(("all others", float(parts.sum() - parts[largest].sum())))
+        return [(name, part) for name, part in named if abs(part) >= 0.005]
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ class Day:
     """`real_time` holds the replayed intervals that have an answer, and may be empty."""
 
     study: Study
-    date: date
+    operating_day: date
     hours: Hours
     day_ahead: Periods
     real_time: Periods
@@ -76,7 +79,7 @@ class Day:
 
     def table(self, name: str) -> pl.DataFrame:
         """A stored table of this day; one that is absent has no rows and no columns."""
-        table = self.study.store.read(name, self.date)
+        table = self.study.store.read(name, self.operating_day)
         return pl.DataFrame() if table is None else table
 
     @cached_property
@@ -134,6 +137,11 @@ class Day:
             return self.exact_runs
         return self.exact_runs.sort(pl.col("tail_cost") - pl.col("mean_cost"), "time").tail(1)
 
+    def of_riskiest_run(self, table: str) -> pl.DataFrame:
+        """That run's rows of a stored table."""
+        run = self.riskiest_run.row(0, named=True)
+        return self.table(table).filter(time=run["time"], run=run["run"])
+
     def moment(self, market: str, period: int) -> Moment:
         """One of a market's periods."""
         periods = self.markets[market]
@@ -149,9 +157,9 @@ class Day:
     def moment_at(self, at: datetime) -> Moment:
         """The replayed interval, or else the day-ahead hour that holds the time."""
         clock = self.study.clock
-        if clock.day_of(at) != self.date:
+        if clock.day_of(at) != self.operating_day:
             raise InputError(
-                f"{clock.label(at)} is not on {self.date}. Give a time on the day of the report."
+                f"{clock.label(at)} is not on {self.operating_day}. Give a time on that day."
             )
         replayed = np.flatnonzero(self.real_time.times == as_numpy(at))
         if len(replayed):

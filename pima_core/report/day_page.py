@@ -11,6 +11,7 @@ from pima_core.report.export import export_day
 from pima_core.report.findings import findings
 from pima_core.report.layout import Layout
 from pima_core.report.page import counted, make_folder, prepare_file, write_page
+from pima_core.report.risk_figure import risk_figure
 from pima_core.study.study import Study
 
 
@@ -60,5 +61,6 @@ def write_report(
         price_bands=picture(timelines.price_bands, stored, bands),
         dispatch=picture(timelines.dispatch_by_fuel, stored),
         price_map=picture(congestion.price_map, stored, moment, layout),
+        risk=None if stored.riskiest_run.is_empty() else picture(risk_figure, stored),
         rents=None if stored.rents.is_empty() else picture(congestion.rent_ranking, stored),
     )

@@ -57,14 +57,12 @@ def binding_constraints(moment: Moment) -> Table:
 
 def bus_prices(moment: Moment) -> Table:
     """Every bus that has a price, the dearest first, with the constraints that move it most."""
-    grid, names = moment.rows.grid, moment.binding["constraint"].to_list()
+    grid = moment.rows.grid
     rows = []
     for bus in np.argsort(-moment.lmp, kind="stable")[: np.isfinite(moment.lmp).sum()]:
         lmp, energy = moment.lmp[bus], moment.energy[bus]
-        causes = [(names[k], moment.parts[k, bus]) for k in moment.largest_parts(bus, _CAUSES)]
-        if abs(rest := lmp - energy - sum(part for _, part in causes)) >= 0.005:
-            causes.append(("all others", rest))
-        why = "; ".join(f"{name}: {'+' * int(part > 0)}{number(part, 2)}" for name, part in causes)
+        causes = moment.causes(bus, _CAUSES)
+        why = "; ".join(f"{name}: {'+' * (part > 0)}{number(part, 2)}" for name, part in causes)
         prices = (number(price, 2) for price in (energy, lmp - energy, lmp))
         rows.append((bus_name(grid, bus), grid.buses.zones[bus], why or MISSING, *prices))
     units = (f"{name} ($/MWh)" for name in ("Constraints", "Energy", "Congestion", "Price"))
@@ -130,7 +128,7 @@ def risk(day: Day) -> Table:
 def price_risk(day: Day) -> Table:
     """In the riskiest run: every zone, then the buses whose prices can go highest."""
     quantiles = {"min": "Least", "q05": "5 %", "q50": "Median", "q95": "95 %", "max": "Greatest"}
-    prices = _of_riskiest_run(day, "risk_prices")
+    prices = day.of_riskiest_run("risk_prices")
     buses = prices.filter(kind="bus").sort("q95", descending=True, nulls_last=True).head(5)
     rows = [
         (f"{each['kind'].capitalize()} {each['name']}", *(number(each[q], 2) for q in quantiles))
@@ -148,7 +146,7 @@ def constraint_risk(day: Day) -> Table:
             number(each["mean_shadow_price"], 2),
             number(each["mean_rent"]),
         )
-        for each in _of_riskiest_run(day, "risk_constraints").head(LISTED).iter_rows(named=True)
+        for each in day.of_riskiest_run("risk_constraints").head(LISTED).iter_rows(named=True)
     ]
     headers = ["Constraint", "Chance of binding", "Shadow price when it does ($/MWh)"]
     return Table([*headers, "Mean rent ($/h)"], rows)
@@ -188,11 +186,6 @@ def paths(day: Day) -> Table:
         for each in counts.iter_rows(named=True)
     ]
     return Table(["", *(path.capitalize() for path in shown), "Mean pivots"], rows)
-
-
-def _of_riskiest_run(day: Day, table: str) -> pl.DataFrame:
-    run = day.riskiest_run.row(0, named=True)
-    return day.table(table).filter(time=run["time"], run=run["run"])
 
 
 def _with_error(row: dict[str, Any], name: str, decimals: int) -> str:

@@ -18,7 +18,7 @@ _REPORTS = {"day ahead": "damlbmp", "real time": "realtime"}
 
 def export_day(day: Day, folder: Path) -> None:
     """Price files are named as NYISO names its own: `20200812damlbmp_zone.csv`, and so on."""
-    stamp = f"{day.date:%Y%m%d}"
+    stamp = f"{day.operating_day:%Y%m%d}"
     for market, periods in day.markets.items():
         zonal = (day.zones.names, day.zonal(periods), day.zonal(periods, periods.congestion))
         nodal = (day.grid.buses.names, periods.lmp, periods.congestion)

@@ -11,13 +11,14 @@ from pima_core.settlement.books import imbalance
 from pima_core.settlement.records import Periods
 
 _NOTICED_MWH = 0.05
+_IN_MARKET = ("in the day-ahead market", "in real time")
 
 
 def findings(day: Day) -> list[str]:
     """What it cost, the worst price and its cause, congestion, lost energy, risk, and trust."""
     lines = [
-        *day.study.stale(day.date),
-        f"{_plan(day)} {_replay(day)}",
+        *day.study.stale(day.operating_day),
+        f"{_plan(day)} {_replay(day)}".strip(),
         _highest_price(day),
         _congestion(day),
         _lost_energy(day),
@@ -38,14 +39,14 @@ def _plan(day: Day) -> str:
 def _replay(day: Day) -> str:
     replayed, per_day = day.real_time, 12 * len(day.hours.times)
     if not len(replayed):
-        return "No interval has been replayed."
+        return "No interval has been replayed." if day.study.system.actual else ""
     price = f"the real-time price averaged {number(_mean_price(replayed), 2)} $/MWh"
     if len(replayed) == per_day:
         return f"Replayed against actuals, {price}."
     planned = _mean_price(day.day_ahead, np.unique(day.hours.of(replayed.times)))
     return (
         f"In the {len(replayed)} of {per_day} intervals replayed, {price}, against "
-        f"{number(planned, 2)} a day ahead for the same hours."
+        f"{number(planned, 2)} in the day-ahead market for the same hours."
     )
 
 
@@ -64,15 +65,15 @@ def _highest_price(day: Day) -> str:
     moment = day.moment(market, period)
     price = f"The highest price was {number(moment.lmp[bus], 2)} $/MWh"
     when = f"at {day.clock_time(moment.time)} ({market})"
-    lowest = f"The lowest was {number(min(np.nanmin(lmp) for lmp in prices.values()), 2)}."
+    lowest = f"The lowest price was {number(min(np.nanmin(lmp) for lmp in prices.values()), 2)}."
     if np.nanmax(moment.lmp) - np.nanmin(moment.lmp) < 0.005:
         return f"{price}, at every bus {when}. {lowest}"
     cause = ""
     if len(moment.parts) and moment.parts[:, bus].max() >= 0.005:
         part = int(moment.parts[:, bus].argmax())
         cause = (
-            f": the energy price was {number(moment.energy[bus], 2)}, and "
-            f"{moment.binding['constraint'][part]} added {number(moment.parts[part, bus], 2)}"
+            f". Congestion was {number(moment.parts[:, bus].sum(), 2)} of it, and its main cause "
+            f"{moment.binding['constraint'][part]} (+{number(moment.parts[part, bus], 2)})"
         )
     return f"{price}, at bus {bus_name(day.grid, bus)} {when}{cause}. {lowest}"
 
@@ -83,12 +84,12 @@ def _congestion(day: Day) -> str:
         return "No line or interface was at its limit."
     earned = " and ".join(
         f"{dollars(float(rents.filter(market=market)['rent'].sum()))} {when}"
-        for market, when in zip(day.markets, ("a day ahead", "in real time"), strict=False)
+        for market, when in zip(day.markets, _IN_MARKET, strict=False)
     )
     top = rents.row(0, named=True)
     line = (
-        f"{counted(rents['row'].n_unique(), 'constraint')} bound, with a rent of {earned}. The "
-        f"greatest was on {top['constraint']}, {whereabouts(day.hours.rows[0], top['row'])}."
+        f"Congestion on {counted(rents['row'].n_unique(), 'constraint')} was worth {earned}, most "
+        f"of all on {top['constraint']}, {whereabouts(day.hours.rows[0], top['row'])}."
     )
     worst = rents.sort("violation_mw").row(-1, named=True)
     if worst["violation_mw"] >= 0.05:
@@ -102,7 +103,7 @@ def _lost_energy(day: Day) -> str:
         mwh = [getattr(each, column).sum() * each.length_h for each in day.markets.values()]
         return " and ".join(
             f"{number(each, 0 if each >= 100 else 1)} MWh {when}"
-            for each, when in zip(mwh, ("a day ahead", "in real time"), strict=False)
+            for each, when in zip(mwh, _IN_MARKET, strict=False)
             if each >= _NOTICED_MWH
         )
 
@@ -125,8 +126,8 @@ def _risk(day: Day) -> str:
     )
     return (
         f"At {day.clock_time(run['time'])}{among}, {counted(run['scenarios'], 'scenario')} cost "
-        f"{dollars(run['mean_cost'])} an hour on average, and the worst 5 % cost "
-        f"{dollars(run['tail_cost'])}. {shedding}"
+        f"${number(run['mean_cost'])} an hour on average, and the worst 5 % cost "
+        f"${number(run['tail_cost'])}. {shedding}"
     )
 
 

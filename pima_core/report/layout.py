@@ -27,8 +27,9 @@ class Layout:
     def of(cls, grid: Grid) -> "Layout":
         """The grid's coordinates if at least half of its buses have them; else computed ones."""
         links, given = _links(grid), grid.buses.coordinates
-        known = np.zeros(1, dtype=bool) if given is None else np.isfinite(given).all(axis=1)
-        if given is None or known.mean() < 0.5 or not np.ptp(given[known], axis=0).any():
+        given = np.full((1, 2), np.nan) if given is None else given
+        known = np.asarray(np.isfinite(given).all(axis=1))
+        if known.mean() < 0.5 or not np.ptp(given[known], axis=0).any():
             note = "The layout is computed from how the buses are connected; it is not geography."
             return cls(_by_stress(links), False, note)
         note = "Buses are at their coordinates."

@@ -35,7 +35,7 @@ def draw_network(axes: Axes, grid: Grid, layout: Layout) -> None:
         axes.set_aspect(1 / np.cos(np.radians(layout.points[:, 1].mean())), adjustable="datalim")
         axes.set(xlabel="Longitude (°)", ylabel="Latitude (°)")
         for axis in (axes.xaxis, axes.yaxis):
-            axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+            axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
     else:
         axes.set_aspect(1, adjustable="datalim")
         axes.set(xticks=[], yticks=[], xlabel="Computed layout, not geography")

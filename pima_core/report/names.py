@@ -22,6 +22,6 @@ def whereabouts(rows: Rows, row: int) -> str:
     """The buses at the ends of a constraint's branch, or the size of an interface."""
     grid, branches = rows.grid, watched_branches(rows, row)
     if len(branches) != 1:
-        return f"{len(branches)} branches"
+        return f"across {len(branches)} branches"
     start, end = grid.branches.from_bus[branches[0]], grid.branches.to_bus[branches[0]]
-    return f"{bus_name(grid, start)} to {bus_name(grid, end)}"
+    return f"from bus {bus_name(grid, start)} to {bus_name(grid, end)}"

@@ -15,7 +15,7 @@ SCENARIOS = 200
 def zonal_bands(day: Day, progress: Callable[[str], None]) -> dict[str, Matrix]:
     """The mean and each quantile of zonal prices, shaped (hours, zones); no ramp limit applies."""
     study, spreads = day.study, []
-    for start in study.hours(day.date):
+    for start in study.hours(day.operating_day):
         hour = study.hour(start)
         progress(f"clearing {SCENARIOS} scenarios of {hour.label}")
         scenarios = draw(study.inputs, start, SCENARIOS, Purpose.REAL_TIME)

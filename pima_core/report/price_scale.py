@@ -44,10 +44,6 @@ class PriceScale:
         high = most if most - high < 2 * _TAIL * width else high
         return cls(float(least), float(low), float(high), float(most))
 
-    @property
-    def compressed(self) -> bool:
-        return self.least < self.low or self.high < self.most
-
     def forward(self, price: ArrayLike) -> Vector:
         """0 at `low` and 1 at `high`."""
         place = (np.asarray(price, dtype=np.float64) - self.low) / (self.high - self.low)
@@ -63,11 +59,15 @@ class PriceScale:
         return np.asarray(self.low + linear * (self.high - self.low))
 
     def ticks(self) -> list[float]:
-        """Round prices in the linear part, and each extreme where there is room for its label."""
+        """Round prices in the linear part, and the extreme of each compressed end."""
         round_prices = MaxNLocator(5, steps=[1, 2, 5, 10]).tick_values(self.low, self.high)
         ticks = [float(tick) for tick in round_prices if self.low <= tick <= self.high]
-        ends = [end for end in (self.least, self.most) if not self.low <= end <= self.high]
-        return sorted(ticks + ends)
+        for edge, extreme in ((self.low, self.least), (self.high, self.most)):
+            if edge != extreme:
+                # The last round price may lie far inside; the edge then needs a label of its own.
+                gap = np.abs(self.forward(ticks) - self.forward(edge)).min()
+                ticks += [extreme, *[float(f"{edge:.2g}")] * int(gap > 0.18)]
+        return sorted(ticks)
 
     def tick_labels(self) -> list[str]:
         return [

@@ -38,22 +38,17 @@ def price_bands(day: Day, bands: dict[str, Matrix]) -> Figure:
     figure = new_figure(0.8 + down * (3.2 if down == 1 else 1.9))
     planned, replayed = day.zonal(day.day_ahead), day.zonal(day.real_time)
     runs = _run_spreads(day)
-    outer = [bands["q05"][:, zones], bands["q95"][:, zones], runs["q05"], runs["q95"]]
-    scale = PriceScale.of(
-        np.r_[planned, replayed, bands["q50"]][:, zones].ravel(),
-        np.concatenate([np.ravel(prices) for prices in outer]),
-    )
+    outer = [np.r_[bands[end][:, zones].ravel(), runs[end].to_numpy()] for end in ("q05", "q95")]
+    scale = PriceScale.of(np.r_[planned, replayed, bands["q50"]][:, zones].ravel(), outer)
 
-    edges = np.arange(len(planned) + 1)
     for place, zone in enumerate(zones):
         axes = figure.add_subplot(down, across, place + 1)
         for low, high, opacity, name in (
             ("q05", "q95", 0.25, "90 % of scenarios"),
             ("q25", "q75", 0.5, "50 % of scenarios"),
         ):
-            ends = (np.r_[band[:, zone], band[-1, zone]] for band in (bands[low], bands[high]))
-            style = {"color": SKY, "alpha": opacity, "linewidth": 0}
-            axes.fill_between(edges, *ends, step="post", label=name, **style)
+            ends = bands[low][:, zone], bands[high][:, zone]
+            _fill(axes, day, day.day_ahead, *ends, color=SKY, alpha=opacity, label=name)
         axes.plot(*_steps(day, day.day_ahead, planned[:, zone]), color=BLUE, label="Day ahead")
         if len(replayed):
             steps = _steps(day, day.real_time, replayed[:, zone])
@@ -160,7 +155,7 @@ def _fill(
 def _clock_axis(axes: Axes, day: Day, every_h: int, named: bool) -> None:
     """The axis counts hours since midnight, so a day of 23 or 25 hours has no jump."""
     clock = day.study.clock
-    shown = [clock.clock_hour(start) for start in day.study.hours(day.date)]
+    shown = [clock.clock_hour(start) for start in day.study.hours(day.operating_day)]
     ticks = [hour for hour, on_clock in enumerate(shown) if on_clock % every_h == 0]
     axes.set_xticks(ticks, [f"{shown[tick]:02}:00" for tick in ticks])
     axes.set_xlim(0, len(shown))

@@ -29,8 +29,10 @@ def test_a_wrong_guess_is_an_error_averaged_over_the_scenarios():
         {
             "compared": 2,
             "unanswered": 0,
+            "truth_uncertified": 0,
             "max_cost_error": 50 / 1400,
             "max_lmp_error": 20,
+            "median_lmp_error": 10,
             "max_mean_lmp_error": 10,
             "buses_within": 1 / 3,
             "max_dispatch_error_mw": 10,

@@ -44,7 +44,7 @@ def test_the_findings_quote_the_store(run_study):
 
 def test_a_whole_day_has_every_section_and_every_axis_a_unit(run_study, tmp_path):
     page = write_report(run_study, DAY, tmp_path / "new folder" / "day.html")
-    text, (bands, dispatch, price_map, rents) = text_of(page), pictures_of(page)
+    text, (bands, dispatch, price_map, rents, risk) = text_of(page), pictures_of(page)
     for expected in ("Congestion rent", "draw-400-certified", "Runs by the certified method 400"):
         assert expected in text
     assert "Balance 0.00 0.00 0.00 0.00" in text
@@ -53,6 +53,7 @@ def test_a_whole_day_has_every_section_and_every_axis_a_unit(run_study, tmp_path
     assert all(name in dispatch for name in ("Power (MW)", "Coal", "Wind", "Real time"))
     assert all(name in price_map for name in ("Computed layout", "Binding constraint", "Highest"))
     assert "($)" in rents
+    assert "($/h)" in risk and "(%)" in risk
 
 
 def test_a_day_that_was_only_committed_says_what_is_missing(tmp_path):
@@ -74,7 +75,7 @@ def test_a_few_replayed_hours_are_set_against_the_same_hours_of_the_plan(tmp_pat
     day = Day.read(study, DAY)
     planned = np.average(day.day_ahead.lmp[[7, 17]], weights=day.day_ahead.served_mw[[7, 17]])
     assert "24 of 288 intervals replayed" in findings(day)[0]
-    assert f"against {planned:.2f} a day ahead" in findings(day)[0]
+    assert f"against {planned:.2f} in the day-ahead market" in findings(day)[0]
     assert imbalance(day.books) == 0
     assert day.moment_at(study.parse_time(AT)).market == "real time"
     assert day.moment_at(study.parse_time(f"{DAY} 12:35")).market == "day ahead"

@@ -52,8 +52,10 @@ class Errors:
         figures: dict[str, float | int] = {
             "compared": int(both.sum()),
             "unanswered": int((known & ~both).sum()),
+            "truth_uncertified": int((known & ~truth.certified).sum()),
             "max_cost_error": _largest(cost[both]),
             "max_lmp_error": _largest(lmp),
+            "median_lmp_error": _median_of_worst(lmp),
             "max_mean_lmp_error": _largest(mean_lmp),
             "buses_within": _share_within(mean_lmp, PRICE_LIMIT),
             "max_dispatch_error_mw": _largest(mw),
@@ -76,6 +78,11 @@ def _ever_free(truth: Result) -> Mask:
 
 def _largest(errors: Matrix) -> float:
     return float(np.fmax.reduce(errors, axis=None, initial=np.nan))
+
+
+def _median_of_worst(errors: Matrix) -> float:
+    """The worst bus of the median scenario, which a few wild answers cannot move."""
+    return float(np.median(np.fmax.reduce(errors, axis=1))) if len(errors) else np.nan
 
 
 def _share_within(errors: Vector, limit: float) -> float:

@@ -7,7 +7,6 @@ import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, LogNorm
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator, PercentFormatter
 
 from pima_core.arrays import Vector
@@ -71,9 +70,9 @@ def _by_case(axes: Axes, rows: pl.DataFrame, column: str) -> None:
     for (method, case), part in rows.group_by("method", "case", maintain_order=True):
         colour, marker = _METHODS.get(method, (GREY, "D"))
         at = cases.index(case) + 0.2 * (np.arange(len(part)) - (len(part) - 1) / 2)
-        style = {"color": colour, "marker": marker, "markersize": 4, "linewidth": 1}
         name = method if case == cases[0] else None
-        axes.plot(at, part.sort("noise")[column].to_numpy(), label=name, **style)
+        values = part.sort("noise")[column].to_numpy()
+        axes.plot(at, values, f"{marker}-", color=colour, markersize=4, linewidth=1, label=name)
     levels = ", ".join(f"{noise:g}" for noise in rows["noise"].unique().sort())
     axes.set_xticks(range(len(cases)), cases)
     axes.set_xlabel(f"Case, at noise {levels} from left to right")
@@ -119,7 +118,7 @@ def error_maps(trials: Sequence[Trial], layout: Layout) -> Figure:
         bar.minorticks_off()
     for (left, right), trial in zip(panels, trials, strict=True):
         _mark_mistakes(left, right, trial, layout)
-    figure.legend(handles=_key(), loc="outside upper center", ncols=3)
+    _add_key(figure, panels[0, 0])
     return figure
 
 
@@ -145,25 +144,16 @@ def _mark(axes: Axes, points: Vector, marker: str, colour: str) -> None:
     axes.plot(*points.T, marker, color=colour, markerfacecolor="none", markersize=8, zorder=4)
 
 
-def _key() -> list[Line2D]:
+def _add_key(figure: Figure, axes: Axes) -> None:
     (missed, down, solid), (invented, up, dotted) = _MISTAKES.values()
-    marks = (
-        ("Binding line missed", missed, "s", solid),
-        ("Line wrongly binding", invented, "s", dotted),
-        ("Curtailment missed", missed, "o", ""),
-        ("Farm wrongly curtailed", invented, "o", ""),
-        ("Unit's limit missed", missed, down, ""),
-        ("Unit wrongly at a limit", invented, up, ""),
-    )
-    return [
-        Line2D(
-            [],
-            [],
-            label=name,
-            color=colour,
-            marker=marker,
-            linestyle=line,
-            mfc=(line and colour) or "none",
-        )
-        for name, colour, marker, line in marks
-    ]
+    for name, colour, shape in (
+        ("Binding line missed", missed, f"s{solid}"),
+        ("Line wrongly binding", invented, f"s{dotted}"),
+        ("Curtailment missed", missed, "o"),
+        ("Farm wrongly curtailed", invented, "o"),
+        ("Unit's limit missed", missed, down),
+        ("Unit wrongly at a limit", invented, up),
+    ):
+        fill = colour if shape.startswith("s") else "none"
+        axes.plot([], [], shape, color=colour, markerfacecolor=fill, label=name)
+    figure.legend(loc="outside upper center", ncols=3)

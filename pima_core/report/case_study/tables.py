@@ -32,10 +32,15 @@ MISCLASSIFICATION: Columns = {
     "Wind": ("misclassified_curtailment", _fine_percent),
 }
 ERRORS: Columns = {
+    "Median price ($/MWh)": ("median_lmp_error", size),
     "Worst price ($/MWh)": ("max_lmp_error", size),
     "Worst output (MW)": ("max_dispatch_error_mw", size),
     "Worst cost (relative)": ("max_cost_error", size),
+}
+COUNTS: Columns = {
+    "Compared": ("compared", number),
     "No answer": ("unanswered", number),
+    "Truth not certified": ("truth_uncertified", number),
     "Price ties": ("price_ties", number),
     "Output ties": ("dispatch_ties", number),
 }
@@ -113,12 +118,13 @@ def findings(rows: pl.DataFrame, without_flows: pl.DataFrame) -> list[str]:
         f"The paper's method misclassified up to "
         f"{_fine_percent(worst(paper, 'misclassified_generators'))} of generators. Of "
         f"{paper['scenarios'].sum():,} held-out scenarios it found the optimum in "
-        f"{share(paper, 'certified')}, and had no answer for {paper['unanswered'].sum():,}. Its "
+        f"{share(paper, 'certified')}. Its "
         f"worst price error was {size(worst(paper, 'max_lmp_error'))} $/MWh.",
         f"The certified method certified {share(certified, 'certified')} of the same scenarios. "
         f"On the {certified['compared'].sum():,} that the reference solver also answered, its "
         f"worst price error was {size(worst(certified, 'max_lmp_error'))} $/MWh and its worst "
-        f"relative cost error {size(worst(certified, 'max_cost_error'))}. Ties: {ties}.",
+        f"relative cost error {size(worst(certified, 'max_cost_error'))}. "
+        f"Other optima, counted apart: {ties}.",
         f"Revenue was adequate in {share(paper, 'revenue_adequate')} of the paper method's "
         f"answers, and costs were recovered in {share(paper, 'cost_recovered')}. For the certified "
         f"method the shares are {share(certified, 'revenue_adequate')} and "
