@@ -18,6 +18,7 @@ from pima_core.report.case_study.errors import Errors
 from pima_core.settlement.properties import CHECKS, property_columns
 
 FAMILIES = ("generators", "lines", "shedding", "curtailment")
+_SHORTEST_TIMING_S = 0.05
 
 
 @dataclass(frozen=True)
@@ -62,9 +63,9 @@ def run_trials(
 
     def trial(method: str, load_flows: bool, truth: Result) -> tuple[Trial, Result]:
         progress(f"{where}: {method}" + ", without load flows" * (not load_flows))
-        started = time.perf_counter()
+        started = time.process_time()
         model = fit(problem, seen, case.study.settings.seed, method, load_flows, held_out=0.0)
-        training_s = time.perf_counter() - started
+        training_s = time.process_time() - started
         answer, answer_s = _timed(case, held_out, method, model)
         wrong = misclassified(problem, model, unseen)
         figures = _misclassified_shares(case, wrong) | _property_shares(answer)
@@ -85,11 +86,17 @@ def run_trials(
 def _timed(
     case: Case, scenarios: Scenarios, method: str, model: Model | None = None
 ) -> tuple[Result, float]:
-    """With the seconds per scenario on one thread, after a call that pays for any compiling."""
+    """With the seconds per scenario on one thread, after a call that pays for any compiling.
+
+    Processor time, unlike the clock's, does not depend on what else the machine is doing.
+    """
     case.market.clear(scenarios.rows(0, 1) if model is None else scenarios, model, method, 1)
-    started = time.perf_counter()
-    result = case.market.clear(scenarios, model, method, 1)
-    return result, (time.perf_counter() - started) / len(scenarios)
+    started, cleared = time.process_time(), 0
+    while True:
+        result = case.market.clear(scenarios, model, method, 1)
+        cleared += len(scenarios)
+        if (seconds := time.process_time() - started) >= _SHORTEST_TIMING_S:
+            return result, seconds / cleared
 
 
 def _misclassified_shares(case: Case, wrong: pl.DataFrame) -> dict[str, float | int]:
