@@ -41,8 +41,8 @@ def build(loads, units, lines=(), dc_lines=(), interfaces=(), zones=None, fuels=
         reactance_rad_per_mw=_column(lines, 2) / 100,
         shift_rad=np.zeros(len(lines)),
         limit_mw=_column(lines, 3),
-        rate_b_mw=unlimited,
-        rate_c_mw=unlimited,
+        rate_b_mw=unlimited.copy(),
+        rate_c_mw=unlimited.copy(),
         min_angle_rad=-unlimited,
         max_angle_rad=unlimited,
     )

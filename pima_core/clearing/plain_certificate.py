@@ -27,8 +27,9 @@ PRICE = 1e-4
 
 def violations(result: "Result", scenario: int) -> list[str]:
     """Every condition that one scenario's answer fails, in words; none if it is optimal."""
-    if np.isnan(result.cost[scenario]):
-        return ["there is no answer"]
+    numbers = result.cost, result.dispatch, result.dc_flow, result.shed, result.flow
+    if not all(np.isfinite(array[scenario]).all() for array in numbers):
+        return ["there is no answer, or only part of one"]
     answer = _Answer(result, scenario)
     faults = [*answer.units(), *answer.shedding(), *answer.network()]
     cost = result.cost[scenario]

@@ -46,7 +46,7 @@ class Start:
 
     @classmethod
     def at(
-        cls, problem: Problem, columns: ColumnMap, active: ActiveSet, guess: Guess
+        cls, problem: Problem, columns: ColumnMap, active: ActiveSet, guess: Guess = _no_guess
     ) -> "Start | None":
         """None if the active set is singular in this problem."""
         pool = Pool.of(problem, columns, active)
@@ -59,7 +59,7 @@ class Start:
         mean = values.mean(axis=0, keepdims=True)
         (floor,), (ceiling,) = columns.limits_mw(mean)
         active = merit_order(problem, columns.load_mw(mean)[0], floor, ceiling)
-        start = cls.at(problem, columns, active, _no_guess)
+        start = cls.at(problem, columns, active)
         assert start is not None, "one marginal column an island is never singular"
         return start
 
