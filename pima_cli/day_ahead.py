@@ -22,7 +22,7 @@ def day_ahead(study: StudyPath, date: Date, hours: Hours = None) -> None:
     day, only = opened.parse_date(date), parse_hours(hours)
     opened.hours(day, only)
     opened.require_day(day)
-    with prefect_server(opened.folder):
+    with prefect_server(opened):
         infeasible = run_day_ahead(opened, day, only)
     terminal.finish(infeasible)
 

@@ -40,7 +40,7 @@ def demo(
     for note in study.system.notes:
         terminal.say(note)
 
-    with prefect_server(study.folder):
+    with prefect_server(study):
         infeasible = run_day_ahead(study, plan.day, list(plan.hours))
         if study.system.actual is not None:
             infeasible += run_replay(study, plan.day, list(plan.hours))

@@ -44,7 +44,7 @@ def real_time(
     opened.check_run(opened.parse_time(at), scenarios, draw, method)
     if out is not None:
         _require_folder(out)
-    with prefect_server(opened.folder):
+    with prefect_server(opened):
         infeasible = run_real_time(
             opened,
             at,

@@ -22,7 +22,7 @@ def replay(study: StudyPath, date: Date, hours: Hours = None) -> None:
     day, only = opened.parse_date(date), parse_hours(hours)
     opened.require_actuals(day, only)
     opened.require_commitment(day)
-    with prefect_server(opened.folder):
+    with prefect_server(opened):
         infeasible = run_replay(opened, day, only)
     terminal.finish(infeasible)
 

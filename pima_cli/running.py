@@ -6,13 +6,15 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pima_cli import terminal
 from pima_core.errors import InputError
+
+if TYPE_CHECKING:
+    from pima_core.study.study import Study
 
 INTERRUPTED = 130
 
@@ -40,13 +42,15 @@ def parse_hours(typed: str | None) -> list[int] | None:
 
 
 @contextmanager
-def prefect_server(study_folder: Path) -> Iterator[None]:
+def prefect_server(study: "Study") -> Iterator[None]:
     """A server for all the flows of the block. Ctrl-C stops it, and then the process."""
     from pima_flows.server.launch import server_for_command, wait_for_server
 
     try:
-        with server_for_command(study_folder) as server:
+        with server_for_command(study.folder) as server:
             with terminal.progress("Starting Prefect" if server.process else "Finding Prefect"):
+                if server.process:
+                    study.warm_up()  # The server needs some seconds, and only one core.
                 wait_for_server()
             yield
     except KeyboardInterrupt:

@@ -6,7 +6,9 @@ import signal
 import subprocess
 import sys
 import time
+import uuid
 from contextlib import contextmanager, suppress
+from datetime import UTC, datetime
 from pathlib import Path
 
 import httpx
@@ -156,6 +158,8 @@ class Api:
 
     def emit(self, resource="forecaster", **payload):
         event = {
+            "id": str(uuid.uuid4()),
+            "occurred": datetime.now(UTC).isoformat(),
             "event": "pima.scenarios.ready",
             "resource": {"prefect.resource.id": resource},
             "payload": payload,
@@ -167,7 +171,7 @@ class Api:
 
 def stored(study, table):
     """A table as a user reads it."""
-    return pl.read_parquet(study.parent / "store" / table / "**" / "*.parquet")
+    return pl.read_parquet(study.parent / "store" / table)
 
 
 def results(study):
