@@ -121,7 +121,7 @@ def history(inputs: Inputs, hour: datetime, last: datetime | None = None) -> His
 
 def _values(series: Series, rows: Indices, columns: tuple[str, ...]) -> Matrix:
     position = {column: index for index, column in enumerate(series.columns)}
-    return series.values[np.ix_(rows, [position[column] for column in columns])]
+    return series.values[rows][:, [position[column] for column in columns]]
 
 
 def from_history(past: History, count: int, rng: np.random.Generator) -> Scenarios:

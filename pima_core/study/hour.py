@@ -8,7 +8,7 @@ from pima_core.arrays import Mask
 from pima_core.errors import InputError
 from pima_core.grid.model import Grid
 from pima_core.grid.scenarios import Scenarios
-from pima_core.learning.model import Model
+from pima_core.learning.model import FORMAT, Model
 from pima_core.market import Market
 from pima_core.study import drawing
 from pima_core.study.fingerprint import fingerprint
@@ -70,7 +70,7 @@ class Hour:
 
     def model_key(self, method: str) -> str:
         """The fingerprint of all that decides the hour's model."""
-        return fingerprint(self.samples_key, self.inputs.settings.training, method)
+        return fingerprint(self.samples_key, self.inputs.settings.training, method, FORMAT)
 
     def stored_model(self, store: Store, method: str = "certified") -> HourModel:
         """Never fails, and takes no lock."""

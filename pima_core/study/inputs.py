@@ -21,6 +21,8 @@ from pima_core.study.settings import Penalties, Settings
 from pima_core.study.sources import load_source
 from pima_core.study.study_file import StudyFile
 
+_TRACE_MW = 1e-7
+
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
@@ -95,6 +97,9 @@ class Inputs:
         grid, forecast = self.system.grid, self.system.forecast
         if forecast.columns:
             values = forecast.values[rows_at(forecast, [hour])[0]]
+            # A zone forecast at zero keeps a trace of load, by which real time can spread its own.
+            is_zone = np.array([column.startswith("zone:") for column in forecast.columns])
+            values = np.where(is_zone & (np.abs(values) < _TRACE_MW), _TRACE_MW, values)
             grid = with_scenario(grid, forecast.columns, values)
         factors = self._unit_factors(hour)
         generators = replace(

@@ -6,7 +6,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from pima_core.arrays import Matrix
+from pima_core.arrays import Mask, Matrix
 from pima_core.commitment.schedule import Schedule, State, state_after
 from pima_core.grid.model import Grid
 from pima_core.settlement.offers import Offers
@@ -107,7 +107,9 @@ def _constraint_rows(schedule: Schedule, times: pl.Series) -> pl.DataFrame:
     )
 
 
-def _by_hour(times: pl.Series, key: str, names: Sequence[str], **columns: Matrix) -> pl.DataFrame:
+def _by_hour(
+    times: pl.Series, key: str, names: Sequence[str], **columns: Matrix | Mask
+) -> pl.DataFrame:
     """One row for each hour and name, from arrays shaped (hours, names)."""
     hour, element = np.indices((len(times), len(names))).reshape(2, -1)
     keys = {"time": times.gather(hour), key: pl.Series(names, dtype=pl.String).gather(element)}

@@ -113,15 +113,15 @@ class Wind(Section):
     """Each level multiplies the wind farms' nameplates, forecasts and actuals."""
 
     level: Annotated[Literal["base", "high"], Word] = "base"
-    base: Real = Field(1.0, ge=0, le=100)
-    high: Real = Field(1.5, ge=0, le=100)
+    base: Real = Field(default=1.0, ge=0, le=100)
+    high: Real = Field(default=1.5, ge=0, le=100)
     high_hours: tuple[ClockHour, ...] = ()
 
 
 class Penalties(Section):
     """What it costs to leave load unserved or free energy unused."""
 
-    shed_per_mwh: Price = Field(10_000.0, gt=0)
+    shed_per_mwh: Price = Field(default=10_000.0, gt=0)
     curtailment_per_mwh: Price = 20.0
     spill_per_mwh: Price = 300.0
 
@@ -165,7 +165,7 @@ class Security(Section):
     contingencies: tuple[Name, ...] = ()
     n_minus_1: bool = False
     emergency_rating: Annotated[Literal["rate_a", "rate_b", "rate_c"], Word] = "rate_c"
-    emergency_factor: Real = Field(1.2, gt=0, le=100)
+    emergency_factor: Real = Field(default=1.2, gt=0, le=100)
     violation_steps: tuple[Step, ...] = (
         Step(from_mw=0, price_per_mwh=350),
         Step(from_mw=5, price_per_mwh=1175),
@@ -195,11 +195,11 @@ class Commitment(Section):
     """How units are committed, or the table that says which are."""
 
     table: Place | None = None
-    gap: Real = Field(Options.gap, ge=0, lt=1)
-    time_limit_s: Real = Field(Options.time_limit_s, gt=0)
-    look_ahead_h: Whole = Field(12, ge=0, le=48)
-    reserve_share: Real = Field(Options.reserve_share, ge=0, le=1)
-    reserve_wind_share: Real = Field(Options.reserve_wind_share, ge=0, le=1)
+    gap: Real = Field(default=Options.gap, ge=0, lt=1)
+    time_limit_s: Real = Field(default=Options.time_limit_s, gt=0)
+    look_ahead_h: Whole = Field(default=12, ge=0, le=48)
+    reserve_share: Real = Field(default=Options.reserve_share, ge=0, le=1)
+    reserve_wind_share: Real = Field(default=Options.reserve_wind_share, ge=0, le=1)
     reserve_short_per_mwh: Price = Options.reserve_short_per_mwh
 
     def options(self) -> Options:
@@ -210,13 +210,13 @@ class Commitment(Section):
 class Sampling(Section):
     """The scenarios drawn for training and by `real-time --draw`."""
 
-    samples: Whole = Field(4000, ge=10, le=200_000)
+    samples: Whole = Field(default=4000, ge=10, le=200_000)
     errors: Annotated[Literal["noise", "history"], Word] = "noise"
-    wind_noise: Real = Field(0.15, ge=0, le=10)
-    load_noise: Real = Field(0.0, ge=0, le=1)
-    history_days: Whole = Field(60, ge=1, le=3660)
-    min_history_days: Whole = Field(7, ge=1)
-    reference_checks: Whole = Field(3, ge=0, le=1000)
+    wind_noise: Real = Field(default=0.15, ge=0, le=10)
+    load_noise: Real = Field(default=0.0, ge=0, le=1)
+    history_days: Whole = Field(default=60, ge=1, le=3660)
+    min_history_days: Whole = Field(default=7, ge=1)
+    reference_checks: Whole = Field(default=3, ge=0, le=1000)
 
     @model_validator(mode="after")
     def _history_can_suffice(self) -> Self:
@@ -228,7 +228,7 @@ class Sampling(Section):
 class Training(Section):
     """How each hour's classifier is fitted."""
 
-    held_out: Real = Field(0.1, gt=0, le=0.9)
+    held_out: Real = Field(default=0.1, gt=0, le=0.9)
     load_flows: bool = True
 
 
@@ -245,24 +245,35 @@ class Serve(Section):
     day_ahead_cron: str = "0 11 * * *"
     hours: tuple[ClockHour, ...] | None = None
     every_five_minutes: bool = False
-    draw: Whole = Field(1000, ge=0, le=MAX_DRAW)
+    draw: Whole = Field(default=1000, ge=0, le=MAX_DRAW)
     today: Day | None = None
+
+    @field_validator("day_ahead_cron")
+    @classmethod
+    def _has_cron_fields(cls, cron: str) -> str:
+        """The scheduler judges the fields themselves, when `serve` starts."""
+        if len(cron.split()) not in (0, 5, 6) and not cron.strip().startswith("@"):
+            raise ValueError(
+                "that is not a cron schedule. Give minute, hour, day, month and weekday, as in "
+                '"0 11 * * *"'
+            )
+        return cron
 
 
 class Workers(Section):
     """Where sampling, training and large batches run."""
 
     kind: Annotated[Literal["threads", "processes"], Word] = "threads"
-    count: Whole | None = Field(None, ge=1, le=1024)
+    count: Whole | None = Field(default=None, ge=1, le=1024)
     dask_scheduler: str | None = None
-    batch: Whole = Field(10_000, ge=1, le=MAX_DRAW)
+    batch: Whole = Field(default=10_000, ge=1, le=MAX_DRAW)
 
 
 class Storage(Section):
     """Where results go, and how long samples stay."""
 
     folder: Place = "store"
-    keep_samples_days: Whole | None = Field(None, ge=0, le=36_600)
+    keep_samples_days: Whole | None = Field(default=None, ge=0, le=36_600)
 
 
 class Evaluate(Section):
@@ -275,10 +286,10 @@ class Evaluate(Section):
 class Settings(Section):
     """The whole file."""
 
-    format: Whole = Field(FORMAT, ge=1, le=FORMAT)
-    name: Name | None = Field(None, min_length=1)
+    format: Whole = Field(default=FORMAT, ge=1, le=FORMAT)
+    name: Name | None = Field(default=None, min_length=1)
     time_zone: str = "UTC"
-    seed: Whole = Field(0, ge=0, lt=2**31)
+    seed: Whole = Field(default=0, ge=0, lt=2**31)
     data: Data
     wind: Wind = Wind()
     penalties: Penalties = Penalties()

@@ -77,7 +77,7 @@ class Step(Generic[Summary]):
             if record is None or record.key != self.key:
                 return None
             stored = json.loads(record.frame["summary"][0])
-            return _adapter(self.summary_type).validate_python({**stored, "reused": True})
+            return TypeAdapter(self.summary_type).validate_python({**stored, "reused": True})
         except (DamagedFile, ValidationError):
             return None
 
@@ -99,7 +99,7 @@ class Step(Generic[Summary]):
             "versions": _versions(),
             "inputs": json.dumps(dict(inputs)),
             "tables": list(tables),
-            "summary": _adapter(self.summary_type).dump_json(summary).decode(),
+            "summary": TypeAdapter(self.summary_type).dump_json(summary).decode(),
         }
         runs = pl.DataFrame([record], schema=_RUNS)
         self.store.write(self.day, self.name, self.key, {**tables, "runs": runs})
@@ -135,11 +135,6 @@ def logged(warnings: list[str]) -> tuple[str, ...]:
     for warning in distinct:
         logger.warning("%s", warning)
     return distinct
-
-
-@cache
-def _adapter(summary_type: type) -> TypeAdapter:
-    return TypeAdapter(summary_type)
 
 
 @cache

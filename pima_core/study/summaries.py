@@ -6,9 +6,14 @@ of the run that did it. Every warning has also been logged, by the process that 
 
 from dataclasses import dataclass
 from datetime import date, datetime
-from typing import Literal
+from math import nan
+from typing import Annotated, Literal
+
+from pydantic import BeforeValidator
 
 ModelState = Literal["used", "missing", "damaged", "stale", "not needed"]
+Share = Annotated[float, BeforeValidator(lambda value: nan if value is None else value)]
+"""NaN where nothing could be measured, which JSON holds as null."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +102,7 @@ class TrainingSummary:
 
     hour: datetime
     samples: int
-    accuracy: dict[str, float]
+    accuracy: dict[str, Share]
     """Held-out shares: generators, lines, shedding, curtailment and whole_set."""
     seconds: float
     warnings: tuple[str, ...] = ()

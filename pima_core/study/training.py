@@ -58,7 +58,7 @@ def train_hour(
         }
         seconds = time.perf_counter() - started
         summary = TrainingSummary(hour.start, len(samples.cost), accuracy, seconds)
-        tables = {"models": at_time(pl.DataFrame([row]), hour.start, method=method)}
+        tables = {"models": at_time(pl.DataFrame([row]).fill_nan(None), hour.start, method=method)}
         step.publish(tables, summary, settings.seed, hour.inputs.hashes)
     return summary
 

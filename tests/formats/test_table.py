@@ -140,7 +140,7 @@ def test_other_cells_settle_what_a_mark_means(text, value):
         ("\n \n,,\n", "t.csv is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is not a text file"),
         ("a,b\n1,2\n".encode("utf-16")[:-1], "damaged or cut short"),
-        (gzip.compress(b"a,b\n1,2\n"), "is compressed"),
+        (gzip.compress(b"a,b\n1,2\n", mtime=0), "is compressed"),
         (b"PAR1 and no more", "cannot be read as Parquet"),
         (b"PK\x03\x04 and no more", "cannot be opened as a workbook"),
     ],

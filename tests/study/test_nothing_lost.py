@@ -65,7 +65,7 @@ def copy(finished, tmp_path):
             set(),
         ),
     ],
-    ids=str,
+    ids=lambda value: str(sorted(value) if isinstance(value, set) else value),
 )
 def test_a_rerun_redoes_exactly_what_a_changed_setting_invalidates(copy, edited, change, redone):
     assert run_all(edited(copy, **change)) == redone

@@ -116,3 +116,13 @@ def test_a_day_with_no_actuals_cannot_be_replayed(committed, edited):
         with pytest.raises(InputError, match="no actuals at all"):
             step(DAY)
     assert "Run replay again" in study.stale(DAY)[0]
+
+
+def test_a_zone_forecast_at_zero_can_still_have_load(fresh):
+    study = fresh(must_run=True)
+    path = study.folder / "forecast.csv"
+    pl.read_csv(path).with_columns(pl.col("zone:2") * 0).write_csv(path)
+    study.commit(DAY)
+    assert study.replay(DAY, [17]).outcome.certified == 12
+    load = matrix(study, "interval_load", "load_mw")[0, 2:]
+    assert load / load.sum() == approx(np.array([110, 130, 30]) / 270)

@@ -51,6 +51,7 @@ def test_values_may_have_any_letter_case(tmp_path):
         (DATA + "[commitment]\ngap = nan", "line 4: .*finite"),
         (DATA + "[sampling]\nsamples = true", "not true or false"),
         (DATA + "[sampling]\nhistory_days = 3", '"min_history_days" is above'),
+        (DATA + '[serve]\nday_ahead_cron = "11:00"', "line 4: .*not a cron schedule"),
         (DATA + "[serve]\nhours = 7", "a list in square brackets"),
         (DATA + "[serve]\ntoday = 20200812", "a date such as"),
         ('time_zone = "America/NewYork"\n' + DATA, 'line 1: .*mean "America/New_York"'),

@@ -2,6 +2,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
+import polars as pl
 import pytest
 from pytest import approx
 
@@ -101,3 +102,13 @@ def test_old_samples_are_pruned_and_not_drawn_again(trained, edited):
     assert study.sample(hour).reused
     assert study.train(hour).reused
     assert study.store.days("samples") == []
+
+
+def test_an_hour_in_which_every_sample_is_infeasible_is_trained_once(fresh):
+    study = fresh(must_run=True)
+    path = study.folder / "forecast.csv"
+    pl.read_csv(path).with_columns(pl.col("zone:2") / 100).write_csv(path)
+    assert "checker found" in study.commit(DAY).warnings[0]
+    hour = study.parse_time(AT)
+    assert np.isnan(study.train(hour).accuracy["whole_set"])
+    assert study.train(hour).reused
