@@ -7,6 +7,7 @@ unit that cannot move, their bounds worked out beforehand, and no flows or price
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import product
 
 import daqp
 import highspy
@@ -87,13 +88,14 @@ def daqp_settings(truth: Result, count: int) -> Iterator[tuple[str, Solve]]:
     reduced = Reduced.of(truth, count)
     sense = np.zeros(reduced.lower.shape[1], dtype=np.intc)
     sense[len(reduced.prices)] = 5  # the balance is an equality
-    hessian = np.diag(reduced.curvature) if reduced.curvature.any() else np.zeros((0, 0))
-    for weight in (-1e-6, -1e-4, -1e-3, -1e-2, 1e-4, 1e-3):
+    # An empty Hessian selects its method for linear programs.
+    hessians = [np.diag(reduced.curvature), *[np.zeros((0, 0))] * (not reduced.curvature.any())]
+    for hessian, weight in product(hessians, (-1e-6, -1e-4, -1e-3, -1e-2, 1e-4, 1e-3, 1e-2, 1.0)):
         model = daqp.Model()
         model.settings = {"eps_prox": weight, "iter_limit": 100_000}
-        model.setup(
-            hessian, reduced.prices, reduced.rows, reduced.upper[0], reduced.lower[0], sense.copy()
-        )
+        bounds = reduced.upper[0], reduced.lower[0], sense.copy()
+        if model.setup(hessian, reduced.prices, reduced.rows, *bounds)[0] < 0:
+            continue
 
         def solve(scenario: int, model: daqp.Model = model) -> float:
             model.update(bupper=reduced.upper[scenario], blower=reduced.lower[scenario])
@@ -137,7 +139,7 @@ PEERS = {
 }
 
 
-def time_peer(name: str, truth: Result, budget_s: float = 3.0) -> Timing:
+def time_peer(name: str, truth: Result, budget_s: float = 2.0) -> Timing:
     """The quickest setting that is right, or else the one that is right most often."""
     settings, count = PEERS[name]
     timings = []

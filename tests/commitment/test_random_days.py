@@ -75,7 +75,10 @@ def test_two_days_in_a_row_pass_the_checker_whatever_the_time_limit(seed):
             assert not rules.violation_steps and grid.branches.shift_rad.any()
             return
         assert without_surplus(check(schedule, hours, units, rules, state, options)) == []
-        assert schedule.timed_out or schedule.gap <= options.gap + 1e-6
+        # Pricing holds no reserve back, and the gap includes the charge for what it then lacks.
+        charge = options.reserve_short_per_mwh * schedule.reserve_short_mw.sum()
+        allowed = options.gap + 1e-6 + charge / max(abs(schedule.cost.sum()), 1.0)
+        assert schedule.timed_out or schedule.gap <= allowed
 
         again = dispatch(hours, units, rules, state, schedule.on, replace(options, gap=0.5))
         assert again.cost == approx(schedule.cost)

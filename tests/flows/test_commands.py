@@ -64,7 +64,7 @@ def test_other_hours_are_refused(typed):
     ],
 )
 def test_bad_input_is_refused_before_any_server_starts(prepared, pima, monkeypatch, command, cause):
-    monkeypatch.chdir(prepared(serve={"day_ahead_cron": "at noon"}).parent)
+    monkeypatch.chdir(prepared(serve={"day_ahead_cron": "0 noon * * *"}).parent)
     monkeypatch.delattr("pima_flows.server.launch._connected")
     monkeypatch.setattr("signal.signal", lambda *_: None)
     status, said = pima(*command.split())

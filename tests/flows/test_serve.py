@@ -6,6 +6,7 @@ from types import SimpleNamespace
 import polars as pl
 import pytest
 
+from pima_core.study.steps import COMMIT
 from pima_core.study.study import Study
 from tests.browser import browser_page
 from tests.flows.harness import living, run, serving, stored, until
@@ -117,7 +118,7 @@ def test_a_bad_file_is_set_aside_with_the_reason(served, name):
 def test_a_late_day_ahead_run_does_not_hold_up_real_time(served):
     study, api = Study.open(served.study), served.api
     # Whoever holds this lock is committing that day, and the run must wait for them.
-    with study.store.lock(LONG_DAY, "20211107T0400Z-commit"):
+    with study.store.lock(LONG_DAY, COMMIT):
         late = api.call(
             f"/deployments/{_deployment(api, 'day-ahead')['id']}/create_flow_run",
             parameters={"date": str(LONG_DAY), "hours": [0]},
