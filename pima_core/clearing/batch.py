@@ -11,11 +11,11 @@ import numpy as np
 from pima_core.arrays import Indices, Mask, Matrix
 from pima_core.clearing.active_set import WIDEST_MW
 from pima_core.clearing.certificate import Answers, Block, certify, new_block, set_limits
-from pima_core.clearing.checklist import Outside, Pooled, outside_of, pooled_of
+from pima_core.clearing.checklist import Outside, Pooled, outside_of, pool_flow, pooled_of
 from pima_core.clearing.labels import Positions
 from pima_core.clearing.lanes import LANES
 from pima_core.clearing.pool import Pool
-from pima_core.clearing.power_flow import PowerFlow, power_flow_of
+from pima_core.clearing.power_flow import PowerFlow
 from pima_core.clearing.reduced import (
     State,
     add_effects,
@@ -60,7 +60,7 @@ class Solver:
 
     @cached_property
     def checklist(self) -> tuple[PowerFlow, Pooled, Outside]:
-        return power_flow_of(self.pool.problem.network), pooled_of(self.pool), outside_of(self.pool)
+        return pool_flow(self.pool), pooled_of(self.pool), outside_of(self.pool)
 
     def run(
         self, values: Matrix, which: Indices, guess: Positions, answers: Answers, repairs: bool
@@ -73,7 +73,7 @@ class Solver:
             np.empty(len(which), dtype=np.int64),
             np.empty(len(which), dtype=bool),
         )
-        work = new_state(self.tableau), new_block(pooled, outside, values.shape[1])
+        work = new_state(self.tableau), new_block(flow, pooled, outside, values.shape[1])
         batch = _Batch(values, which, np.ascontiguousarray(guess, dtype=np.int16), repairs)
         _clear(self.tableau, flow, pooled, outside, *work, batch, answers, trace)
         return trace

@@ -10,10 +10,20 @@ from typing import NamedTuple
 import numpy as np
 
 from pima_core.arrays import Indices, Matrix, Vector
-from pima_core.clearing.checklist import Outside, Pooled, Sums
+from pima_core.clearing.checklist import Outside, Pooled
 from pima_core.clearing.labels import Family
-from pima_core.clearing.lanes import LANES, Lanes, aligned, filled, larger, load, smaller, store
-from pima_core.clearing.power_flow import PowerFlow, flow_on, price_at, solve_network
+from pima_core.clearing.lanes import (
+    LANES,
+    Lanes,
+    aligned,
+    filled,
+    larger,
+    load,
+    smaller,
+    store,
+    transposed,
+)
+from pima_core.clearing.power_flow import PowerFlow, Sums, flow_on, price_at, solve_network
 from pima_core.clearing.stairs import HUGE
 from pima_core.compiled import step
 
@@ -32,6 +42,7 @@ class Block(NamedTuple):
     ceiling: Matrix
     answer: Matrix
     """The level of each column of the pool, and the price of each row."""
+    sides: Matrix
     unknowns: Matrix
     energy: Matrix
     imbalance: Matrix
@@ -54,13 +65,14 @@ class Answers(NamedTuple):
     """By how much a label outside the pool is past the point of moving; negative if none is."""
 
 
-def new_block(pooled: Pooled, outside: Outside, columns: int) -> Block:
+def new_block(flow: PowerFlow, pooled: Pooled, outside: Outside, columns: int) -> Block:
     """With the limits of the forecast."""
     floor, ceiling, answer = aligned(3, len(pooled.floor), LANES)
     floor[:], ceiling[:] = pooled.floor[:, None], pooled.ceiling[:, None]
     return Block(
         *(np.zeros(LANES, dtype=np.int64), aligned(columns, LANES), floor, ceiling, answer),
-        aligned(len(outside.injection_mw), 2 * LANES),
+        aligned(len(flow.forward.start) + 1, 2 * LANES),
+        aligned(len(flow.scale) + 1, 2 * LANES),
         *aligned(2, len(outside.island_mw), LANES),
         *(aligned(_TILE, LANES), aligned(4, LANES)),
     )
@@ -85,7 +97,7 @@ def certify(
     """Writes the block's answers, with how far they are from optimal."""
     _inject(flow, pooled, outside, block)
     _price_rows(flow, pooled, block)
-    solve_network(flow, block.unknowns)
+    solve_network(flow, block.sides, block.unknowns)
     error, cost, shed_mw = _check_pool(flow, pooled, block)
     excess = larger(_write_prices(flow, outside, block, answers), _resting(flow, outside, block))
     excess = larger(_write_flows(flow, outside, block, answers), excess)
@@ -118,16 +130,16 @@ def _add(array: Matrix, row: int, at: int, lanes: Lanes) -> None:
 
 @step
 def _inject_at(flow: PowerFlow, block: Block, bus: int, mw: Lanes) -> None:
-    _add(block.unknowns, flow.bus_enters[bus], 0, mw)
+    _add(block.sides, flow.bus_enters[bus], 0, mw)
     _add(block.imbalance, flow.island[bus], 0, mw)
 
 
 @step
 def _inject(flow: PowerFlow, pooled: Pooled, outside: Outside, block: Block) -> None:
     """The right-hand sides of the angles, and each island's imbalance."""
-    for place in range(len(outside.injection_mw)):
-        store(block.unknowns, (place, 0), filled(outside.injection_mw[place]))
-        store(block.unknowns, (place, LANES), filled(0.0))
+    for slot in range(len(block.sides)):
+        store(block.sides, (slot, 0), filled(0.0))
+        store(block.sides, (slot, LANES), filled(0.0))
     for island in range(len(outside.island_mw)):
         store(block.imbalance, (island, 0), filled(outside.island_mw[island]))
     for k in range(len(outside.loaded)):
@@ -152,8 +164,8 @@ def _price_rows(flow: PowerFlow, pooled: Pooled, block: Block) -> None:
         for k in range(weights.start[row], weights.start[row + 1]):
             branch = weights.index[k]
             pull = weights.weight[k] * flow.gain[branch] * shadow
-            _add(block.unknowns, flow.plus_enters[branch], LANES, pull)
-            _add(block.unknowns, flow.minus_enters[branch], LANES, 0.0 - pull)
+            _add(block.sides, flow.plus_enters[branch], LANES, pull)
+            _add(block.sides, flow.minus_enters[branch], LANES, 0.0 - pull)
 
 
 @step
@@ -248,10 +260,14 @@ def _write_flows(flow: PowerFlow, outside: Outside, block: Block, answers: Answe
 
 @step
 def _write_tile(block: Block, count: int, into: Matrix, start: int) -> None:
-    for lane in range(LANES):
-        row = into[block.scenario[lane], start:]
-        for k in range(count):
-            row[k] = block.tile[k, lane]
+    whole = count // LANES * LANES
+    for first in range(0, whole, LANES):
+        by_scenario = transposed(block.tile, first)
+        for lane in range(LANES):
+            store(into, (block.scenario[lane], start + first), by_scenario[lane])
+    for k in range(whole, count):
+        for lane in range(LANES):
+            into[block.scenario[lane], start + k] = block.tile[k, lane]
 
 
 @step

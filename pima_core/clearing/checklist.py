@@ -3,25 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from pima_core.arrays import Indices, Mask, Matrix, Vector
 from pima_core.clearing.labels import Family, members, split
 from pima_core.clearing.pool import Pool
-from pima_core.clearing.power_flow import power_flow_of
+from pima_core.clearing.power_flow import PowerFlow, Sums, power_flow_of
 from pima_core.clearing.stairs import HUGE
-
-
-class Sums(NamedTuple):
-    """Sparse rows: row i is Σ weight[k] · input[index[k]] for start[i] ≤ k < start[i + 1]."""
-
-    start: Indices
-    index: Indices
-    weight: Vector
-
-    @classmethod
-    def of(cls, matrix: sparse.csr_array) -> "Sums":
-        return cls(matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data)
 
 
 class Pooled(NamedTuple):
@@ -65,12 +52,18 @@ class Outside(NamedTuple):
     lower_mw: Vector
     """By branch; huge where it is pooled."""
     upper_mw: Vector
-    injection_mw: Vector
-    """By place of the factor, with `island_mw` by island: all that no scenario moves."""
     island_mw: Vector
+    """By island, the injections that no scenario moves."""
     loaded: Indices
     """The buses whose load is load_from · a scenario's values."""
     load_from: Sums
+
+
+def pool_flow(pool: Pool) -> PowerFlow:
+    """The power flow for what a pool and its scenarios can move."""
+    moving = np.r_[pool.ends.source, pool.ends.sink, _loaded(pool)]
+    network, priced = pool.problem.network, pool.branch_weights.indices
+    return power_flow_of(network, pool.fixed_injection_mw, moving, priced)
 
 
 def pooled_of(pool: Pool) -> Pooled:
@@ -94,22 +87,23 @@ def pooled_of(pool: Pool) -> Pooled:
 
 def outside_of(pool: Pool) -> Outside:
     """The rest of the checklist. The rows after an outage are screened apart."""
-    problem, spread = pool.problem, pool.columns.spread
-    stairs, mw, flow = problem.unit_stairs, pool.resting_mw, power_flow_of(problem.network)
+    problem, loaded = pool.problem, _loaded(pool)
+    stairs, mw, network = problem.unit_stairs, pool.resting_mw, problem.network
     units, lowest, highest = resting_units(pool)
     ends = stairs.levels[:, :-1], stairs.levels[:, 1:]
     filled = np.clip(mw[:, None], *ends) - np.clip(0.0, *ends)
     cost = problem.cost_at_zero + (filled * stairs.prices).sum() + stairs.curvature @ mw**2 / 2
-
-    injection, loaded = np.r_[pool.fixed_injection_mw, 0.0], np.flatnonzero(np.diff(spread.indptr))
     return Outside(
         *(mw, float(cost), problem.unit_ends.sink[units], lowest, highest),
         np.where(sheddable(pool), problem.rules.shed_per_mwh, HUGE),
         *unpooled_limits_mw(pool),
-        np.bincount(flow.bus_enters, injection, problem.network.size + 2),
-        np.bincount(flow.island, injection),
-        *(loaded, Sums.of(spread[loaded])),
+        np.append(np.bincount(network.island + 1, pool.fixed_injection_mw)[1:], 0.0),
+        *(loaded, Sums.of(pool.columns.spread[loaded])),
     )
+
+
+def _loaded(pool: Pool) -> Indices:
+    return np.flatnonzero(np.diff(pool.columns.spread.indptr))
 
 
 def resting_units(pool: Pool) -> tuple[Indices, Vector, Vector]:

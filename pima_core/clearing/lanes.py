@@ -4,6 +4,8 @@ Left to itself, LLVM unrolls loops this short and leaves them scalar. Each funct
 twice: in NumPy, which says what it means and runs when compilation is off, and in LLVM.
 """
 
+import ctypes
+import math
 import operator
 from collections.abc import Callable
 from itertools import product
@@ -62,11 +64,16 @@ def total(lanes: Lanes) -> float:
     return float(lanes.sum())
 
 
+def transposed(array: Matrix, first: int) -> tuple[Lanes, ...]:
+    """The columns of the eight rows from `first`, in an array eight wide."""
+    return tuple(array[first : first + LANES].T.copy())
+
+
 def aligned(*shape: int) -> Matrix:
     """Zeros that start on a cache line, as a load that straddles two costs double."""
-    size = int(np.prod(shape))
+    size = math.prod(shape)
     memory = np.zeros(size + LANES)
-    start = -memory.ctypes.data // 8 % LANES
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) // 8 % LANES
     return memory[start : start + size].reshape(shape)
 
 
@@ -90,8 +97,10 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes_type, _VECTOR)
 
 
-def _shuffle(builder: Any, vector: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_INT, LANES), order))
+def _shuffle(builder: Any, vector: Any, order: list[int], second: Any = None) -> Any:
+    """Lanes from eight up are those of `second`."""
+    mask = ir.Constant(ir.VectorType(_INT, LANES), order)
+    return builder.shuffle_vector(vector, vector if second is None else second, mask)
 
 
 def _address(context: Any, builder: Any, kinds: Any, array: Any, place: Any) -> Any:
@@ -104,6 +113,7 @@ def _address(context: Any, builder: Any, kinds: Any, array: Any, place: Any) -> 
 
 
 type_callable(load)(lambda _: lambda array, place: _TYPE)
+type_callable(transposed)(lambda _: lambda array, first: types.UniTuple(_TYPE, LANES))
 type_callable(store)(lambda _: lambda array, place, lanes: types.void)
 
 
@@ -117,6 +127,24 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     address = _address(context, builder, signature.args, *arguments[:2])
     builder.store(arguments[2], address, align=8)
     return context.get_dummy_value()
+
+
+@lower_builtin(transposed, types.Array, types.Integer)
+def _transposed(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """Each round swaps the off-diagonal squares of one size."""
+    kinds = signature.args[0], types.UniTuple(types.intp, 2)
+    first, zero = arguments[1], context.get_constant(types.intp, 0)
+    place = context.make_tuple(builder, kinds[1], [first, zero])
+    address = _address(context, builder, kinds, arguments[0], place)
+    rows = [builder.load(builder.gep(address, [_INT(k)]), align=8) for k in range(LANES)]
+    for size in (1, 2, 4):
+        upper = [LANES + lane - size if lane & size else lane for lane in range(LANES)]
+        lower = [lane + size for lane in upper]
+        rows = [
+            _shuffle(builder, rows[k & ~size], lower if k & size else upper, rows[k | size])
+            for k in range(LANES)
+        ]
+    return context.make_tuple(builder, signature.return_type, rows)
 
 
 def _define(function: Any, arity: int, emit: Callable[..., Any], result: Any = _TYPE) -> None:
