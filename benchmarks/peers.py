@@ -73,14 +73,16 @@ class Reduced:
 def clarabel_settings(truth: Result, count: int) -> Iterator[tuple[str, Solve]]:
     """The whole problem, compiled once by CVXPY, at Clarabel's default tolerance."""
     columns = ColumnMap.of(truth.problem.grid, truth.scenarios.columns)
-    values, reference = truth.scenarios.values[:count], Reference(truth.problem, (1e-8,))
+    values = truth.scenarios.values[:count]
     (floor, ceiling), load = columns.limits_mw(values), columns.load_mw(values)
+    for refines in (True, False):
+        reference = Reference(truth.problem, [{"iterative_refinement_enable": refines}])
 
-    def solve(scenario: int) -> float:
-        solution = reference.solve(load[scenario], floor[scenario], ceiling[scenario])
-        return np.nan if isinstance(solution, str) else solution.cost
+        def solve(scenario: int, reference: Reference = reference) -> float:
+            solution = reference.solve(load[scenario], floor[scenario], ceiling[scenario])
+            return np.nan if isinstance(solution, str) else solution.cost
 
-    yield "defaults", solve
+        yield f"iterative refinement {refines}", solve
 
 
 def daqp_settings(truth: Result, count: int) -> Iterator[tuple[str, Solve]]:

@@ -48,7 +48,16 @@ def announce_compiling(compiled: object, message: str) -> None:
     event.register("numba:compile", Announcer())
 
 
-def source_digest(folder: Path) -> int:
-    """A number that changes with any file of a folder that defines steps."""
+def named_for_sources(folder: Path) -> Callable[[Function], Function]:
+    """For a kernel built from several files. Numba's cache watches only the kernel's own.
+
+    A new name also keeps Numba from unpickling the argument types of an earlier version.
+    """
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return zlib.crc32(b"".join(source for source in sources if b"@step" in source))
+    digest = zlib.crc32(b"".join(source for source in sources if b"@step" in source))
+
+    def rename(function: Function) -> Function:
+        function.__qualname__ += f"_{digest:08x}"
+        return function
+
+    return rename

@@ -1,6 +1,5 @@
 """The compiled loop over scenarios: guess, reduced system, repair, certificate."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -29,7 +28,7 @@ from pima_core.clearing.repair import FEASIBLE, repair
 from pima_core.clearing.stairs import HUGE
 from pima_core.clearing.tableau import Tableau, tableau_at
 from pima_core.clearing.ties import LARGEST_NUDGE
-from pima_core.compiled import announce_compiling, kernel, source_digest, step
+from pima_core.compiled import announce_compiling, kernel, named_for_sources, step
 
 _ATTEMPTS = 3
 
@@ -86,38 +85,32 @@ class _Batch(NamedTuple):
     repairs: bool
 
 
-def _compiled(sources: int) -> Callable[..., int]:
-    """Numba's cache watches this file alone, but also what a closure holds."""
-
-    @kernel
-    def clear(
-        tableau: Tableau,
-        flow: PowerFlow,
-        pooled: Pooled,
-        outside: Outside,
-        state: State,
-        block: Block,
-        batch: _Batch,
-        answers: Answers,
-        trace: Trace,
-    ) -> int:
-        for first in range(0, len(batch.which), LANES):
-            _read_block(batch, block, first)
-            set_limits(pooled, block)
-            for lane in range(min(LANES, len(batch.which) - first)):
-                _take_scenario(tableau, pooled, state, block, lane)
-                _take_guess(tableau, pooled, state, batch.guess[first + lane])
-                pivots, sound, nudge = _search(tableau, state, batch.repairs)
-                trace.pivots[first + lane], trace.sound[first + lane] = pivots, sound
-                _record(tableau, pooled, state, nudge, block, lane, trace, first + lane)
-            _fill_last_lanes(block, len(batch.which) - first)
-            certify(flow, pooled, outside, block, answers)
-        return sources
-
-    return clear
+@kernel
+@named_for_sources(Path(__file__).parent)
+def _clear(
+    tableau: Tableau,
+    flow: PowerFlow,
+    pooled: Pooled,
+    outside: Outside,
+    state: State,
+    block: Block,
+    batch: _Batch,
+    answers: Answers,
+    trace: Trace,
+) -> None:
+    for first in range(0, len(batch.which), LANES):
+        _read_block(batch, block, first)
+        set_limits(pooled, block)
+        for lane in range(min(LANES, len(batch.which) - first)):
+            _take_scenario(tableau, pooled, state, block, lane)
+            _take_guess(tableau, pooled, state, batch.guess[first + lane])
+            pivots, sound, nudge = _search(tableau, state, batch.repairs)
+            trace.pivots[first + lane], trace.sound[first + lane] = pivots, sound
+            _record(tableau, pooled, state, nudge, block, lane, trace, first + lane)
+        _fill_last_lanes(block, len(batch.which) - first)
+        certify(flow, pooled, outside, block, answers)
 
 
-_clear = _compiled(source_digest(Path(__file__).parent))
 announce_compiling(_clear, "Compiling the solver for this machine: half a minute, this once.")
 
 

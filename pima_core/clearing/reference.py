@@ -6,6 +6,7 @@ public grids. Everything is in units of 100 MW, which it also needs.
 
 import threading
 import warnings
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -25,6 +26,9 @@ _STATUSES = {
     cp.UNBOUNDED_INACCURATE: "unbounded",
 }
 _NEW_ROWS = 200
+_TIGHT = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11)
+
+Settings = Mapping[str, float]
 
 
 class Solution(NamedTuple):
@@ -42,9 +46,9 @@ class Solution(NamedTuple):
 class Reference:
     """Compiled once, and again only for a new kind of scenario or a row that was not needed yet."""
 
-    def __init__(self, problem: Problem, tolerances: tuple[float, ...] = (1e-11, 1e-8)) -> None:
-        """Each tolerance is tried in turn, until Clarabel meets one."""
-        self._problem, self._tolerances = problem, tolerances
+    def __init__(self, problem: Problem, attempts: Sequence[Settings] = (_TIGHT, {})) -> None:
+        """Each of Clarabel's settings is tried in turn, until one gives a clear status."""
+        self._problem, self._attempts = problem, attempts
         self._lock = threading.Lock()
         self._model: _Model | None = None
 
@@ -64,7 +68,7 @@ class Reference:
             while True:
                 if model is None or not model.serves(shape, rows):
                     model = self._model = _Model(problem, shape, rows)
-                solution = model.solve(load_mw, floor, ceiling, self._tolerances)
+                solution = model.solve(load_mw, floor, ceiling, self._attempts)
                 if isinstance(solution, str) or not len(new := self._overloaded(solution, rows)):
                     return solution
                 rows = np.r_[rows, new]
@@ -168,7 +172,7 @@ class _Model:
         return cost
 
     def solve(
-        self, load_mw: Vector, floor: Vector, ceiling: Vector, tolerances: tuple[float, ...]
+        self, load_mw: Vector, floor: Vector, ceiling: Vector, attempts: Sequence[Settings]
     ) -> Solution | str:
         self.demand.value = (load_mw + self.problem.firm_demand_mw)[self.buses] / BASE_MW
         sheddable = np.maximum(load_mw[self.shedding], 0.0)
@@ -176,16 +180,15 @@ class _Model:
             units = -floor[self.units[self.floored]], ceiling[self.units[self.capped]]
             self.bounds.value = np.concatenate([*units, 0 * sheddable, sheddable]) / BASE_MW
         status = "solver error"
-        for tolerance in tolerances:
-            status = self._run(tolerance)
+        for settings in attempts:
+            status = self._run(settings)
             if status in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
                 break
         if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             return _STATUSES.get(status, status)
         return self._solution()
 
-    def _run(self, tolerance: float) -> str:
-        settings = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), tolerance)
+    def _run(self, settings: Settings) -> str:
         try:
             with warnings.catch_warnings():
                 # The status says the same, and the certificate judges the answer.

@@ -1,9 +1,10 @@
-"""The classifier at work, compiled by JAX for two batch sizes and no more."""
+"""The classifier at work, compiled by JAX for one batch size."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,6 +14,7 @@ from pima_core.clearing.search import CHUNK
 from pima_core.learning.model import Layer
 
 _FEW = 32
+"""So few scenarios are guessed by NumPy sooner than JAX takes up a call."""
 
 
 def bucket(size: int, unit: int = 16) -> int:
@@ -46,29 +48,36 @@ class Guesser:
         climb[np.arange(len(owner)), owner] = rise
         widths.append(bucket(len(lowest)))
         self._inputs = widths[0]
-        self._layers = jax.device_put(
-            [
-                (padded(weights, inputs, outputs), padded(biases, outputs))
-                for (weights, biases), inputs, outputs in zip(
-                    [*layers, (climb, lowest)], widths, widths[1:], strict=False
-                )
-            ]
-        )
+        self._layers = [
+            (padded(weights, inputs, outputs), padded(biases, outputs))
+            for (weights, biases), inputs, outputs in zip(
+                [*layers, (climb, lowest)], widths, widths[1:], strict=False
+            )
+        ]
 
     def __call__(self, values: Matrix) -> Positions:
-        positions = np.empty((len(values), self._labels), dtype=np.int16)
-        size = _FEW if len(values) <= _FEW else CHUNK
-        for first in range(0, len(values) if self._labels else 0, size):
-            change = np.clip(values[first : first + size] - self._forecast, -1e12, 1e12)
-            guessed = np.asarray(_positions(self._layers, padded(change, size, self._inputs)))
-            positions[first : first + size] = guessed[: len(change), : self._labels]
-        return positions
+        change = np.clip(values - self._forecast, -1e12, 1e12)
+        if len(values) <= _FEW or not self._labels:
+            guessed = _positions(self._layers, padded(change, len(values), self._inputs))
+        else:
+            chunks = np.split(change, range(CHUNK, len(change), CHUNK))
+            guessed = np.concatenate(
+                [_compiled(self._on_device, padded(each, CHUNK, self._inputs)) for each in chunks]
+            )
+        return np.ascontiguousarray(guessed[: len(values), : self._labels])
+
+    @cached_property
+    def _on_device(self) -> Any:
+        return jax.device_put(self._layers)
 
 
-@jax.jit
-def _positions(layers: list[tuple[jax.Array, jax.Array]], inputs: jax.Array) -> jax.Array:
+def _positions(layers: Sequence[Layer], inputs: Any) -> Any:
+    """For the arrays of JAX or of NumPy."""
     *hidden, (weights, biases), (climb, lowest) = layers
     for inner_weights, inner_biases in hidden:
-        inputs = jax.nn.relu(inputs @ inner_weights + inner_biases)
-    higher = (inputs @ weights + biases > 0).astype(jnp.float32)
-    return (higher @ climb + lowest).astype(jnp.int16)
+        inputs = (inputs @ inner_weights + inner_biases).clip(min=0.0)
+    higher = (inputs @ weights + biases > 0).astype(np.float32)
+    return (higher @ climb + lowest).astype(np.int16)
+
+
+_compiled = jax.jit(_positions)
