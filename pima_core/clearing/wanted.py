@@ -14,6 +14,7 @@ from pima_core.clearing.labels import Family, labels_of
 from pima_core.clearing.pool import Pool
 
 _OUTAGES_PER_BRANCH = 3
+_UNITS_AT_ONCE = 2000
 
 
 def wanted_labels(pool: Pool, lmp: Matrix, flows: Matrix) -> Indices:
@@ -21,10 +22,11 @@ def wanted_labels(pool: Pool, lmp: Matrix, flows: Matrix) -> Indices:
     most = max(100, len(pool.labels) // 4)
     prices, extremes = value_range(lmp), value_range(flows)
     units, unit_excess = units_excess(pool, prices)
-    wanted = [
-        _worst(units, unit_excess, most),
-        _worst(*branches_excess(pool, extremes), most),
-    ]
+    branches = _worst(*branches_excess(pool, extremes), most)
+    wanted = [_worst(units, unit_excess, most), branches]
+    if len(branches) == most:
+        # A few units cannot relieve so many lines, and the search would take long to find that.
+        wanted.append(units[np.argsort(-unit_excess, kind="stable")[:_UNITS_AT_ONCE]])
     # Prices above the penalty seldom outlast the generators that they call for.
     if not (unit_excess > TOLERANCE).any():
         wanted.append(_worst(*shed_excess(pool, prices), most))
