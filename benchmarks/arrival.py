@@ -19,7 +19,7 @@ from pima_core.study import drawing
 from pima_core.study.clock import INTERVAL
 from pima_core.study.examples import EXAMPLES, write_example
 from pima_core.study.study import Study
-from tests.flows.harness import serving, until
+from tests.flows.harness import Api, serving, until
 
 SCENARIOS = 10_000
 FILES = 4
@@ -34,7 +34,7 @@ def scenario_file(study: Study, at: datetime) -> Path:
     return path
 
 
-def through_inbox(study: Study, api, file: Path) -> dict[str, float]:
+def through_inbox(study: Study, api: Api, file: Path) -> dict[str, float]:
     """Seconds spent in each stage, by the run's own time stamps and those of the store."""
     at = study.parse_time(file.stem)
     arrived = time.time()

@@ -6,22 +6,27 @@ The process keeps to one core, but for the column that says two threads.
 """
 
 import argparse
-import os
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import geometric_mean
 
 import numpy as np
-import psutil
 
 import pima_core as pima
 from benchmarks.ablation import other_guesses
 from benchmarks.peers import LEAST_RIGHT, PEERS, Timing, time_peer
 from benchmarks.public_grids import scenarios, windy_grid
-from benchmarks.timing import RUNS, Run, floor_seconds, micros, print_table, time_batches, trained
+from benchmarks.timing import (
+    RUNS,
+    Run,
+    floor_seconds,
+    micros,
+    one_core,
+    print_table,
+    time_batches,
+    trained,
+)
 
 GRIDS = ("case2000_goc", "case1951_rte", "case2383wp_k", "case2000_goc__api", "case2312_goc")
 SAMPLES, SCENARIOS, ALONE = 20_000, 10_000, 1_000
@@ -53,22 +58,6 @@ class Measured:
     @property
     def over_other_guess(self) -> float:
         return min(run.seconds for run in self.others.values()) / self.ours.seconds
-
-
-@contextmanager
-def one_core() -> Iterator[None]:
-    """For all threads of the process, those of XLA and Polars included."""
-    cores = os.sched_getaffinity(0)
-
-    def keep_to(allowed: set[int]) -> None:
-        for thread in psutil.Process().threads():
-            os.sched_setaffinity(thread.id, allowed)
-
-    keep_to({max(cores)})
-    try:
-        yield
-    finally:
-        keep_to(cores)
 
 
 def measure(name: str) -> Measured:

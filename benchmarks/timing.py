@@ -1,11 +1,14 @@
 """How our side of every speed benchmark is timed and printed."""
 
+import os
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import psutil
 
 import pima_core as pima
 
@@ -20,6 +23,22 @@ class Run:
     pivots: float
     fallbacks: int
     binding: float
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """For all threads of the process, those of XLA and Polars included."""
+    cores = os.sched_getaffinity(0)
+
+    def keep_to(allowed: set[int]) -> None:
+        for thread in psutil.Process().threads():
+            os.sched_setaffinity(thread.id, allowed)
+
+    keep_to({max(cores)})
+    try:
+        yield
+    finally:
+        keep_to(cores)
 
 
 def time_batches(clear: Callable[[Any], pima.Result], batches: Iterable[Any]) -> Run:

@@ -4,7 +4,7 @@ import logging
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
@@ -13,7 +13,11 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 # Sums may be reordered and fused, which lets loops use vector instructions. The flags that assume
 # away NaN and infinity stay off: limits are often infinite, and a NaN must fail the certificate.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"reassoc", "contract", "nsz"},
+}
 
 
 def kernel(function: Function) -> Function:
@@ -30,7 +34,7 @@ def step(function: Function) -> Function:
     Reference counting is off: counting each array of each argument at each call would cost more
     than most steps do.
     """
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(forceinline=True, **options, **_OPTIONS)(function))
 
 

@@ -2,7 +2,6 @@
 
 import logging
 import os
-from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -84,10 +83,9 @@ class Market:
     def _read(self, scenarios: Any) -> Scenarios:
         if scenarios is None:
             return Scenarios.forecast()
-        if not isinstance(scenarios, Scenarios):
-            scenarios = read_scenarios(scenarios, self.grid)
-        # One memory layout, so that the kernels are compiled once.
-        return replace(scenarios, values=np.require(scenarios.values, np.float64, "CW"))
+        if isinstance(scenarios, Scenarios):
+            return scenarios.contiguous()
+        return read_scenarios(scenarios, self.grid).contiguous()
 
     def _prepare(self, columns: tuple[str, ...]) -> ColumnMap:
         return ColumnMap.of(self.grid, columns)

@@ -24,10 +24,9 @@ def outage_excess(pool: Pool, flows: Matrix) -> tuple[Vector, Indices, Vector]:
     order = order[~np.isin(ids[order], members(pool.labels, Family.LIMIT)[1])]
     branches, starts = np.unique(pairs.branch[order], return_index=True)
     by_scenario, by_row = np.full(len(flows), -HUGE), np.full(len(order), -HUGE)
-    _scan(
-        *(flows, branches, rows.emergency_mw[branches], np.r_[starts, len(order)]),
-        *(pairs.lost[order], pairs.factor[order], reach[order] + TOLERANCE, by_scenario, by_row),
-    )
+    groups = branches, rows.emergency_mw[branches], np.r_[starts, len(order)]
+    outages = pairs.lost[order], pairs.factor[order], reach[order] + TOLERANCE
+    _scan(flows, *groups, *outages, by_scenario, by_row)
     near = by_row > -TOLERANCE
     return by_scenario, ids[order][near], by_row[near]
 

@@ -69,12 +69,12 @@ def new_block(flow: PowerFlow, pooled: Pooled, outside: Outside, columns: int) -
     """With the limits of the forecast."""
     floor, ceiling, answer = aligned(3, len(pooled.floor), LANES)
     floor[:], ceiling[:] = pooled.floor[:, None], pooled.ceiling[:, None]
+    energy, imbalance = aligned(2, len(outside.island_mw), LANES)
     return Block(
         *(np.zeros(LANES, dtype=np.int64), aligned(columns, LANES), floor, ceiling, answer),
         aligned(len(flow.forward.start) + 1, 2 * LANES),
         aligned(len(flow.scale) + 1, 2 * LANES),
-        *aligned(2, len(outside.island_mw), LANES),
-        *(aligned(_TILE, LANES), aligned(4, LANES)),
+        *(energy, imbalance, aligned(_TILE, LANES), aligned(4, LANES)),
     )
 
 
@@ -119,7 +119,7 @@ def certify(
 def _sum(sums: Sums, row: int, inputs: Matrix) -> Lanes:
     result = filled(0.0)
     for k in range(sums.start[row], sums.start[row + 1]):
-        result = result + sums.weight[k] * load(inputs, (sums.index[k], 0))
+        result = result + sums.weight[k] * load(inputs, (sums.column[k], 0))
     return result
 
 
@@ -152,7 +152,7 @@ def _inject(flow: PowerFlow, pooled: Pooled, outside: Outside, block: Block) -> 
         if pooled.source[label] != nowhere:
             _inject_at(flow, block, pooled.source[label], 0.0 - level)
         if pooled.family[label] == _BALANCE:
-            store(block.energy, (flow.island[pooled.index[label]], 0), 0.0 - level)
+            store(block.energy, (flow.island[pooled.member[label]], 0), 0.0 - level)
 
 
 @step
@@ -162,7 +162,7 @@ def _price_rows(flow: PowerFlow, pooled: Pooled, block: Block) -> None:
     for row in range(len(pooled.limits)):
         shadow = load(block.answer, (pooled.limits[row], 0))
         for k in range(weights.start[row], weights.start[row + 1]):
-            branch = weights.index[k]
+            branch = weights.column[k]
             pull = weights.weight[k] * flow.gain[branch] * shadow
             _add(block.sides, flow.plus_enters[branch], LANES, pull)
             _add(block.sides, flow.minus_enters[branch], LANES, 0.0 - pull)
@@ -181,11 +181,11 @@ def _check_pool(flow: PowerFlow, pooled: Pooled, block: Block) -> tuple[Lanes, L
             paid = price_at(flow, unknowns, block.energy, pooled.source[label])
             price = pooled.gain[label] * earned - paid - pooled.curvature[label] * level
         elif family == _BALANCE:
-            level = load(block.imbalance, (flow.island[pooled.index[label]], 0))
+            level = load(block.imbalance, (flow.island[pooled.member[label]], 0))
         else:
             level = filled(0.0)
             for k in range(weights.start[row], weights.start[row + 1]):
-                level = level + weights.weight[k] * flow_on(flow, unknowns, weights.index[k])
+                level = level + weights.weight[k] * flow_on(flow, unknowns, weights.column[k])
             row += 1
         error = larger(_off_staircase(pooled, block, label, level, price), error)
         cost = cost + 0.0 * (level + price)
@@ -280,6 +280,6 @@ def _write_levels(pooled: Pooled, outside: Outside, block: Block, answers: Answe
         for label in range(len(pooled.family)):
             level = block.answer[label, lane]
             if pooled.family[label] == _UNIT:
-                unit_mw[pooled.index[label]] = level
+                unit_mw[pooled.member[label]] = level
             elif pooled.family[label] == _SHED and level != 0.0:
-                answers.shed[scenario, pooled.index[label]] = level
+                answers.shed[scenario, pooled.member[label]] = level

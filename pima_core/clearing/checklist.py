@@ -15,7 +15,8 @@ class Pooled(NamedTuple):
     """The labels of the pool, which are checked against their whole staircases."""
 
     family: Indices
-    index: Indices
+    member: Indices
+    """Each label's index within its family."""
     segments: Indices
     levels: Matrix
     prices: Matrix

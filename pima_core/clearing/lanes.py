@@ -73,7 +73,7 @@ def aligned(*shape: int) -> Matrix:
     """Zeros that start on a cache line, as a load that straddles two costs double."""
     size = math.prod(shape)
     memory = np.zeros(size + LANES)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory)) // 8 % LANES
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) // 8 % LANES
     return memory[start : start + size].reshape(shape)
 
 

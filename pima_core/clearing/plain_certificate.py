@@ -151,7 +151,13 @@ class _Answer:
         own = binding.scenario == self.scenario
         watched, lost = self.result.problem.rows.split(binding.row[own])
         weights, lower, upper = _intact_rows(grid)
-        shadow = np.bincount(watched[lost < 0], binding.shadow_price[own][lost < 0], len(lower))
+
+        def shadow_prices(outage: int, rows: int) -> Vector:
+            prices = np.zeros(rows)
+            prices[watched[lost == outage]] = binding.shadow_price[own][lost == outage]
+            return prices
+
+        shadow = shadow_prices(-1, len(lower))
         yield from self._rows("", weights @ flows, lower, upper, shadow)
         congestion = intact.sensitivity(shadow @ weights)
 
@@ -161,8 +167,7 @@ class _Answer:
             if not grid.live_branches[outage] or after.islands > intact.islands:
                 continue
             unseen.discard(outage)
-            moved, chosen = after.flows(self.injection), lost == outage
-            shadow = np.bincount(watched[chosen], binding.shadow_price[own][chosen], len(flows))
+            moved, shadow = after.flows(self.injection), shadow_prices(outage, len(flows))
             limit = np.where(self._monitored(outage, intact, emergency), emergency, np.inf)
             yield from self._rows(
                 f" after loss of {grid.branches.names[outage]}", moved, -limit, limit, shadow

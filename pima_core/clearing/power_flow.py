@@ -22,10 +22,10 @@ Places = NDArray[np.uint32]
 
 
 class Sums(NamedTuple):
-    """Sparse rows: row i is Σ weight[k] · input[index[k]] for start[i] ≤ k < start[i + 1]."""
+    """Sparse rows: row i is Σ weight[k] · input[column[k]] for start[i] ≤ k < start[i + 1]."""
 
     start: Places
-    index: Places
+    column: Places
     weight: Vector
 
     @classmethod
@@ -118,8 +118,8 @@ def solve_network(flow: PowerFlow, sides: Matrix, unknowns: Matrix) -> None:
 @step
 def _eliminate(triangle: Sums, row: int, angles: Lanes, prices: Lanes, solved: Matrix) -> None:
     for k in range(triangle.start[row], triangle.start[row + 1]):
-        angles = angles - triangle.weight[k] * load(solved, (triangle.index[k], 0))
-        prices = prices - triangle.weight[k] * load(solved, (triangle.index[k], LANES))
+        angles = angles - triangle.weight[k] * load(solved, (triangle.column[k], 0))
+        prices = prices - triangle.weight[k] * load(solved, (triangle.column[k], LANES))
     store(solved, (row, 0), angles)
     store(solved, (row, LANES), prices)
 

@@ -44,25 +44,18 @@ class State(NamedTuple):
 def new_state(tableau: Tableau) -> State:
     """At the anchor."""
     count, (causes, width) = len(tableau.anchor), tableau.effects.shape
-    vectors = aligned(8, width)
-    given, low, high = vectors[:3]
+    given, low, high, base, solved, rate, cover, gaps = aligned(8, width)
+    moving, fixed, picks = np.zeros((3, causes), dtype=np.int64)
     low[:], high[:] = -HUGE, HUGE
-    at, nudged = (np.arange(count), tableau.anchor), tableau.corners + tableau.nudges
-    given[:count], low[:count], high[:count] = (
-        tableau.corners[:, 1:][at],
-        nudged[at],
-        nudged[:, 2:][at],
-    )
-    return State(
-        tableau.corners.copy(),
-        tableau.anchor.copy(),
-        *vectors[:7],
-        # An odd number of cache lines a row keeps a column from falling into one cache set.
-        aligned(count + 1, width + LANES),
-        *np.zeros((3, causes), dtype=np.int64),
-        aligned(causes),
-        vectors[7],
-    )
+    first = np.arange(count) * tableau.corners.shape[1] + tableau.anchor
+    corners, nudges = tableau.corners.ravel(), tableau.nudges.ravel()
+    low[:count] = corners[first] + nudges[first]
+    given[:count] = corners[first + 1]
+    high[:count] = corners[first + 2] + nudges[first + 2]
+    # An odd number of cache lines a row keeps a column from falling into one cache set.
+    inverse, weights = aligned(count + 1, width + LANES), aligned(causes)
+    labels = tableau.corners.copy(), tableau.anchor.copy(), given, low, high
+    return State(*labels, base, solved, rate, cover, inverse, moving, fixed, picks, weights, gaps)
 
 
 @step

@@ -26,7 +26,15 @@ _STATUSES = {
     cp.UNBOUNDED_INACCURATE: "unbounded",
 }
 _NEW_ROWS = 200
-_TIGHT = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-11)
+_TIGHT = {
+    **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-12),
+    **dict.fromkeys(("reduced_tol_gap_abs", "reduced_tol_gap_rel", "reduced_tol_feas"), 1e-8),
+    **dict.fromkeys(("iterative_refinement_reltol", "iterative_refinement_abstol"), 1e-15),
+    "iterative_refinement_stop_ratio": 1.5,
+    "iterative_refinement_max_iter": 30,
+}
+"""With these, "almost solved" is at least as good as Clarabel's usual "solved". Without the longer
+refinement it stalls on congested grids, with prices 0.1 $/MWh off."""
 
 Settings = Mapping[str, float]
 
@@ -182,7 +190,7 @@ class _Model:
         status = "solver error"
         for settings in attempts:
             status = self._run(settings)
-            if status in (cp.OPTIMAL, cp.INFEASIBLE, cp.UNBOUNDED):
+            if status in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE, cp.INFEASIBLE, cp.UNBOUNDED):
                 break
         if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             return _STATUSES.get(status, status)
@@ -209,7 +217,7 @@ class _Model:
         at_zero = (np.diff(stairs.prices) * np.maximum(-stairs.levels[:, 1:-1], 0.0)).sum()
         return Solution(
             cost=float(self.program.value) * BASE_MW + problem.cost_at_zero - at_zero,
-            lmp=np.bincount(self.buses, -self.constraints[0].dual_value, len(grid.buses)),
+            lmp=_scattered(self.buses, -self.constraints[0].dual_value, len(grid.buses)),
             shed=_scattered(self.shedding, np.where(shed > 1e-7, shed, 0.0), len(grid.buses)),
             unit_mw=_scattered(self.units, output, len(problem.live_units)),
             flow=_scattered(self.branches, flow, len(grid.branches)),

@@ -111,7 +111,8 @@ class _Pending(NamedTuple):
     sound: Mask
 
     def where(self, chosen: Mask | slice) -> "_Pending":
-        return _Pending(*(array[chosen] for array in self))
+        scenarios, positions, shadow_prices, sound = self
+        return _Pending(scenarios[chosen], positions[chosen], shadow_prices[chosen], sound[chosen])
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,9 +64,8 @@ def tableau_at(pool: Pool, positions: Positions) -> Tableau | None:
         effects[row, exchanged] -= values[exchanged]
     if np.abs(given).max() >= HUGE or not _exchange(effects, exchanged):
         return None
-    return Tableau(
-        anchor, is_row, corners, nudge, *effects[-2:], effects, load_columns, pool.columns.forecast
-    )
+    (base, nudged_by), forecast = effects[-2:], pool.columns.forecast
+    return Tableau(anchor, is_row, corners, nudge, base, nudged_by, effects, load_columns, forecast)
 
 
 def _conditions(pool: Pool, load_columns: Indices) -> Matrix:

@@ -30,7 +30,7 @@ def amounts(table: Table, column: str, empty: float | None = None, signed: bool 
 def megawatts(table: Table, columns: Sequence[str]) -> Matrix:
     """Numbers of a sane size, shaped (rows, columns)."""
     values = table.matrix(columns)
-    for column in np.flatnonzero(np.abs(values).max(axis=0, initial=0.0) > LARGEST):
+    for column in np.flatnonzero(np.abs(values).max(axis=0, initial=0.0) > LARGEST).tolist():
         amounts(table, columns[column], signed=True)
     return values
 

@@ -39,6 +39,10 @@ class Scenarios:
             return self.names
         return [str(row) for row in range(self.first, self.first + len(self))]
 
+    def contiguous(self) -> "Scenarios":
+        """In the one memory layout for which the kernels are compiled."""
+        return replace(self, values=np.require(self.values, np.float64, ["C", "W"]))
+
     def rows(self, start: int, stop: int) -> "Scenarios":
         """A run of rows, which keep their names."""
         names = None if self.names is None else self.names[start:stop]

@@ -37,14 +37,16 @@ class Classifier(nnx.Module):
     def __call__(self, inputs: jax.Array, to_features: jax.Array | None) -> jax.Array:
         """Features are linear in the inputs, so the first layer can act on their map instead."""
         first, *rest = self.layers
-        hidden = (
-            first(inputs)
-            if to_features is None
-            else inputs @ (to_features @ first.kernel[...]) + first.bias[...]
-        )
+        weights, biases = _arrays(first)
+        hidden = inputs @ (weights if to_features is None else to_features @ weights) + biases
         for layer in rest:
             hidden = layer(jax.nn.relu(hidden))
         return hidden
+
+
+def _arrays(layer: nnx.Linear) -> tuple[jax.Array, jax.Array]:
+    assert layer.bias is not None
+    return layer.kernel[...], layer.bias[...]
 
 
 def train_layers(
@@ -103,4 +105,4 @@ def _train(
         return optax.apply_updates(parameters, updates), moments
 
     parameters, _ = jax.lax.fori_loop(0, steps, one_step, (parameters, optimiser.init(parameters)))
-    return [(layer.kernel[...], layer.bias[...]) for layer in nnx.merge(graph, parameters).layers]
+    return [_arrays(layer) for layer in nnx.merge(graph, parameters).layers]

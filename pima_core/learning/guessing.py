@@ -37,7 +37,7 @@ class Guesser:
     def __init__(
         self,
         forecast: Vector,
-        layers: Sequence[Layer],
+        layers: Sequence[tuple[np.ndarray, np.ndarray]],
         owner: Indices,
         rise: Positions,
         lowest: Positions,
@@ -48,10 +48,11 @@ class Guesser:
         climb[np.arange(len(owner)), owner] = rise
         widths.append(bucket(len(lowest)))
         self._inputs = widths[0]
+        climbing: tuple[np.ndarray, np.ndarray] = climb, lowest
         self._layers = [
             (padded(weights, inputs, outputs), padded(biases, outputs))
             for (weights, biases), inputs, outputs in zip(
-                [*layers, (climb, lowest)], widths, widths[1:], strict=False
+                [*layers, climbing], widths, widths[1:], strict=False
             )
         ]
 

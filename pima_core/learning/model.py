@@ -3,6 +3,7 @@
 import io
 import zipfile
 import zlib
+from collections.abc import Sized
 from dataclasses import dataclass
 from typing import Any
 
@@ -130,7 +131,13 @@ _ACTIVE = ("pool", "positions", "resting")
 def grid_shape(problem: Problem) -> Indices:
     """The counts that give labels and positions their meaning."""
     grid = problem.grid
-    parts = grid.buses, grid.generators, grid.branches, grid.dc_lines, grid.interfaces
+    parts: tuple[Sized, ...] = (
+        grid.buses,
+        grid.generators,
+        grid.branches,
+        grid.dc_lines,
+        grid.interfaces,
+    )
     return np.array([*map(len, parts), problem.slack_position])
 
 

@@ -88,7 +88,7 @@ def label(problem: Problem, scenarios: Scenarios) -> Samples:
     """Solves every scenario, with no model."""
     if not len(scenarios):
         raise InputError("There are no scenarios to train on. Give several thousand if you can.")
-    scenarios = replace(scenarios, values=np.require(scenarios.values, np.float64, "CW"))
+    scenarios = scenarios.contiguous()
     columns, grid = ColumnMap.of(problem.grid, scenarios.columns), problem.grid
     size = max(_CELLS // (len(grid.buses) + len(grid.branches)), 1)
     with one_blas_thread():

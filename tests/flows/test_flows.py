@@ -131,3 +131,14 @@ def test_results_do_not_depend_on_the_number_of_workers(connected, prepared, kin
     for study in (alone, shared):
         real_time(str(study), AT, draw=200)
     assert_same_results(shared, alone)
+
+
+def test_the_flows_keep_the_parameters_that_deployments_name():
+    assert {
+        f"{flow.fn.__module__}.{flow.fn.__name__}": " ".join(flow.parameters.properties)
+        for flow in (day_ahead, real_time, replay)
+    } == {
+        "pima_flows.day_ahead.day_ahead": "study date hours",
+        "pima_flows.real_time.real_time": "study at scenarios draw method out flows",
+        "pima_flows.replay.replay": "study date hours",
+    }

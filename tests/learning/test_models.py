@@ -24,7 +24,7 @@ from tests.grids import build, triangle, two_buses
 
 @pytest.fixture(scope="module")
 def market():
-    return pima.Market(windy_grid("case118_ieee__api"))
+    return pima.Market(windy_grid("case300_ieee__api"))
 
 
 @pytest.fixture(scope="module")
@@ -61,7 +61,8 @@ def test_a_trained_model_saves_pivots_and_changes_no_answer(market, model, unsee
     guided, unaided = market.clear(unseen, model), market.clear(unseen)
     assert_same(guided, unaided)
     assert guided.pivots.mean() < unaided.pivots.mean() / 2
-    assert (guided.path == "direct").mean() == approx(model.accuracy["whole_set"], abs=0.15)
+    # A wrong guess that is singular loses labels to the anchor, and may so come out right too.
+    assert 0.4 < model.accuracy["whole_set"] < (guided.path == "direct").mean() + 0.1
 
 
 def test_an_untrained_model_changes_no_answer(market, model, unseen):
@@ -84,7 +85,7 @@ def test_another_hours_model_changes_no_answer(market, model, unseen):
 
 @pytest.mark.parametrize("guide", [lambda model: model, scrambled])
 def test_scenarios_so_short_of_power_that_load_is_shed_are_unchanged(market, model, unseen, guide):
-    short = unseen.head(60).with_columns(pl.Series("zone:1", np.linspace(9_000, 20_000, 60)))
+    short = unseen.head(60).with_columns(pl.Series("zone:1", np.linspace(40_000, 90_000, 60)))
     result = market.clear(short, guide(model))
     assert (result.shed_mw > 1).all()
     assert_same(result, market.clear(short))
