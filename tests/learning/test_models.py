@@ -11,6 +11,7 @@ from pytest import approx
 
 import pima_core as pima
 from benchmarks.public_grids import scenarios, windy_grid
+from pima_core.clearing.certificate import TOLERANCE
 from pima_core.clearing.plain_certificate import violations
 from pima_core.formats.scenarios import read_scenarios
 from pima_core.grid.rules import Rules
@@ -45,7 +46,7 @@ def unseen(market):
 def assert_same(ours, theirs):
     assert ours.certified.all() and "fallback" not in ours.path
     for field in ("lmp", "dispatch", "shed", "flow"):
-        assert np.abs(getattr(ours, field) - getattr(theirs, field)).max() < 1e-5
+        np.testing.assert_allclose(getattr(ours, field), getattr(theirs, field), 0, TOLERANCE)
     assert ours.cost == approx(theirs.cost, rel=1e-9)
 
 
