@@ -12,7 +12,7 @@ from pima_core.clearing.active_set import WIDEST_MW
 from pima_core.clearing.certificate import Answers, Block, certify, new_block, set_limits
 from pima_core.clearing.checklist import Outside, Pooled, outside_of, pool_flow, pooled_of
 from pima_core.clearing.labels import Positions
-from pima_core.clearing.lanes import LANES
+from pima_core.clearing.lanes import LANES, filled, load, store
 from pima_core.clearing.pool import Pool
 from pima_core.clearing.power_flow import PowerFlow
 from pima_core.clearing.reduced import (
@@ -31,6 +31,7 @@ from pima_core.clearing.ties import LARGEST_NUDGE
 from pima_core.compiled import announce_compiling, kernel, named_for_sources, step
 
 _ATTEMPTS = 3
+_ASTRAY = 1e-9
 
 
 class Trace(NamedTuple):
@@ -72,7 +73,8 @@ class Solver:
             np.empty(len(which), dtype=np.int64),
             np.empty(len(which), dtype=bool),
         )
-        work = new_state(self.tableau), new_block(flow, pooled, outside, values.shape[1])
+        inputs = values.shape[1], self.tableau.gathering.shape[1]
+        work = new_state(self.tableau), new_block(flow, pooled, outside, *inputs)
         batch = _Batch(values, which, np.ascontiguousarray(guess, dtype=np.int16), repairs)
         _clear(self.tableau, flow, pooled, outside, *work, batch, answers, trace)
         return trace
@@ -101,6 +103,7 @@ def _clear(
     for first in range(0, len(batch.which), LANES):
         _read_block(batch, block, first)
         set_limits(pooled, block)
+        _gather_loads(tableau, block)
         for lane in range(min(LANES, len(batch.which) - first)):
             _take_scenario(tableau, pooled, state, block, lane)
             _take_guess(tableau, pooled, state, batch.guess[first + lane])
@@ -125,6 +128,19 @@ def _read_block(batch: _Batch, block: Block, first: int) -> None:
 
 
 @step
+def _gather_loads(tableau: Tableau, block: Block) -> None:
+    """loads = gathering · (the load columns − their forecast)."""
+    for k in range(len(block.loads)):
+        store(block.loads, (k, 0), filled(0.0))
+    for row in range(len(tableau.load_columns)):
+        column = tableau.load_columns[row]
+        change = load(block.values, (column, 0)) - tableau.forecast[column]
+        for k in range(len(block.loads)):
+            gathered = load(block.loads, (k, 0)) + tableau.gathering[row, k] * change
+            store(block.loads, (k, 0), gathered)
+
+
+@step
 def _fill_last_lanes(block: Block, used: int) -> None:
     for lane in range(used, LANES):
         for label in range(len(block.answer)):
@@ -145,10 +161,8 @@ def _take_scenario(tableau: Tableau, pooled: Pooled, state: State, block: Block,
         state.picks[count] = label
         state.weights[count] = state.corners[label, given] - tableau.corners[label, given]
         count += state.weights[count] != 0.0
-    for k in range(len(tableau.load_columns)):
-        column = tableau.load_columns[k]
-        state.picks[count] = len(tableau.anchor) + k
-        state.weights[count] = block.values[column, lane] - tableau.forecast[column]
+    for k in range(len(block.loads)):
+        state.picks[count], state.weights[count] = len(tableau.anchor) + k, block.loads[k, lane]
         count += 1
     add_effects(state.base, tableau.base, tableau.effects, state.picks, state.weights, count)
 
@@ -170,7 +184,8 @@ def _search(tableau: Tableau, state: State, repairs: bool) -> tuple[int, bool, f
     """Leaves the answer in `state`. Gives the pivots, whether it is sound, and its nudge.
 
     The active set is found under the tie rule and then solved without it, unless that would carry
-    the answer out of range. A long repair gathers rounding, so it is checked from a fresh inverse.
+    the answer out of range. A repair gathers rounding, so one that was long or has drifted is
+    checked from a fresh inverse.
     """
     pivots, most_steps = 0, 100 + 10 * len(tableau.anchor)
     for attempt in range(_ATTEMPTS + 1):
@@ -185,8 +200,10 @@ def _search(tableau: Tableau, state: State, repairs: bool) -> tuple[int, bool, f
             size, steps = repair(tableau, state, size, most_steps)
             pivots += steps
             state.low[len(tableau.anchor)] = -HUGE
-        if size >= 0 and (steps < 50 or attempt == _ATTEMPTS - 1):
-            solve(tableau, state, size, 0.0)
+        if size < 0:
+            continue
+        astray = solve(tableau, state, size, 0.0)
+        if steps == 0 or attempt == _ATTEMPTS - 1 or (steps < 50 and astray < _ASTRAY):
             if violation(state) < 1.5 * LARGEST_NUDGE:
                 return pivots, True, 0.0
             solve(tableau, state, size, 1.0)

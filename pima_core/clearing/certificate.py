@@ -38,6 +38,8 @@ class Block(NamedTuple):
 
     scenario: Indices
     values: Matrix
+    loads: Matrix
+    """As the tableau gathers them, for the search alone."""
     floor: Matrix
     ceiling: Matrix
     answer: Matrix
@@ -65,13 +67,14 @@ class Answers(NamedTuple):
     """By how much a label outside the pool is past the point of moving; negative if none is."""
 
 
-def new_block(flow: PowerFlow, pooled: Pooled, outside: Outside, columns: int) -> Block:
+def new_block(flow: PowerFlow, pooled: Pooled, outside: Outside, columns: int, loads: int) -> Block:
     """With the limits of the forecast."""
     floor, ceiling, answer = aligned(3, len(pooled.floor), LANES)
     floor[:], ceiling[:] = pooled.floor[:, None], pooled.ceiling[:, None]
     energy, imbalance = aligned(2, len(outside.island_mw), LANES)
     return Block(
-        *(np.zeros(LANES, dtype=np.int64), aligned(columns, LANES), floor, ceiling, answer),
+        *(np.zeros(LANES, dtype=np.int64), aligned(columns, LANES), aligned(loads, LANES)),
+        *(floor, ceiling, answer),
         aligned(len(flow.forward.start) + 1, 2 * LANES),
         aligned(len(flow.scale) + 1, 2 * LANES),
         *(energy, imbalance, aligned(_TILE, LANES), aligned(4, LANES)),

@@ -163,8 +163,11 @@ def respond(state: State, size: int) -> None:
 
 
 @step
-def solve(tableau: Tableau, state: State, size: int, nudge: float) -> None:
-    """Fills `solved` for the present active set. `nudge` is 1 to apply the tie rule, or 0."""
+def solve(tableau: Tableau, state: State, size: int, nudge: float) -> float:
+    """Fills `solved` for the present active set. `nudge` is 1 to apply the tie rule, or 0.
+
+    Gives the most by which the inverse's rounding has left a fixed quantity astray.
+    """
     solved, anchor, nudges = state.solved, tableau.anchor, tableau.nudges
     for at in range(0, len(solved), LANES):
         store(solved, at, load(state.base, at) + nudge * load(tableau.nudged_by, at))
@@ -178,16 +181,27 @@ def solve(tableau: Tableau, state: State, size: int, nudge: float) -> None:
             count += 1
     add_effects(solved, solved, tableau.effects, state.picks, state.weights, count)
 
-    for k in range(size):
-        label = state.fixed[k]
-        wanted = state.given[label] + nudge * nudges[label, state.position[label] + 1]
-        state.gaps[k] = wanted - solved[label]
+    _gaps(tableau, state, size, nudge)
     respond(state, size)
     add_effects(solved, solved, tableau.effects, state.moving, state.weights, size)
+    astray = _gaps(tableau, state, size, nudge)
     for k in range(size):
         label = state.moving[k]
         start = state.corners[label, anchor[label] + 1] + nudge * nudges[label, anchor[label] + 1]
         solved[label] = start + state.weights[k]
+    return astray
+
+
+@step
+def _gaps(tableau: Tableau, state: State, size: int, nudge: float) -> float:
+    """Fills in how far each fixed quantity is from its place, and gives the farthest."""
+    farthest = 0.0
+    for k in range(size):
+        label = state.fixed[k]
+        wanted = state.given[label] + nudge * tableau.nudges[label, state.position[label] + 1]
+        state.gaps[k] = wanted - state.solved[label]
+        farthest = max(farthest, abs(state.gaps[k]))
+    return farthest
 
 
 @step

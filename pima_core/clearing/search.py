@@ -196,9 +196,12 @@ class _Search:
         return pending.where(~np.isin(np.arange(len(which)), list(causes)))
 
     def _without_overloaded(self, pending: _Pending, pool: Pool) -> _Pending:
-        """Settles the scenarios that want no label, and yet would rather pass a hard limit."""
+        """Settles the scenarios that want no label, and yet pay to pass a hard limit."""
         sheet, answers = self.sheet, self.sheet.answers
         settled = pending.sound & (answers.excess[pending.scenarios] < -TOLERANCE)
+        energy = answers.lmp[np.ix_(pending.scenarios, sheet.problem.network.reference)]
+        dearest = np.abs(np.hstack([energy, pending.shadow_prices])).max(axis=1)
+        settled &= dearest > sheet.problem.overload_per_mwh / 2
         for row in np.flatnonzero(settled):
             scenario = pending.scenarios[row]
             values, cause = sheet.scenarios.values[scenario], self._overload(pool, scenario)

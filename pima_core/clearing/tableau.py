@@ -39,8 +39,10 @@ class Tableau(NamedTuple):
     nudged_by: Vector
     """What the tie rule adds to `base`."""
     effects: Matrix
-    """One row for each label's given quantity, then one for each of `load_columns`."""
+    """One row for each label's given quantity, then one for each gathered load."""
     load_columns: Indices
+    gathering: Matrix
+    """From load columns to gathered loads: themselves or, if those are fewer, the rows' levels."""
     forecast: Vector
     """Per scenario column."""
 
@@ -54,7 +56,11 @@ def tableau_at(pool: Pool, positions: Positions) -> Tableau | None:
     nudge = nudges(pool.problem, pool.labels, stairs)
     given, given_nudge = (table[np.arange(count), anchor + 1] for table in (corners, nudge))
     load_columns = np.unique(pool.columns.spread.indices).astype(np.int64)
-    effects = _conditions(pool, load_columns)
+    levels_per_mw = -(pool.shift_factors @ pool.columns.spread[:, load_columns]).T
+    if len(load_columns) > len(pool.shift_factors):
+        gathering, effects = levels_per_mw.copy(), _conditions(pool, np.eye(is_row.sum()))
+    else:
+        gathering, effects = np.eye(len(load_columns)), _conditions(pool, levels_per_mw)
 
     exchanged = np.flatnonzero((anchor % 2 == 1) != is_row)
     kept = np.ones(count, dtype=bool)
@@ -64,21 +70,20 @@ def tableau_at(pool: Pool, positions: Positions) -> Tableau | None:
         effects[row, exchanged] -= values[exchanged]
     if np.abs(given).max() >= HUGE or not _exchange(effects, exchanged):
         return None
-    (base, nudged_by), forecast = effects[-2:], pool.columns.forecast
-    return Tableau(anchor, is_row, corners, nudge, base, nudged_by, effects, load_columns, forecast)
+    (base, nudged_by), loads = effects[-2:], (load_columns, gathering, pool.columns.forecast)
+    return Tableau(anchor, is_row, corners, nudge, base, nudged_by, effects, *loads)
 
 
-def _conditions(pool: Pool, load_columns: Indices) -> Matrix:
+def _conditions(pool: Pool, levels_per_load: Matrix) -> Matrix:
     """The conditions with nothing exchanged; the last two rows are for `base` and `nudged_by`."""
     count, ends, spread = len(pool.labels), pool.ends, pool.columns.spread
     rows, factors = np.flatnonzero(pool.is_row), pool.shift_factors
-    effects = aligned(count + len(load_columns) + 2, (count // RUN + 1) * RUN)
+    effects = aligned(count + len(levels_per_load) + 2, (count // RUN + 1) * RUN)
     coupling = factors @ ends.matrix(factors.shape[1])
     effects[:count, rows] = coupling.T
     effects[rows, :count] = -coupling
     effects[np.arange(count), np.arange(count)] = -pool.stairs.curvature
-    if len(load_columns):
-        effects[count:-2, rows] = -(factors @ spread[:, load_columns]).T
+    effects[count:-2, rows] = levels_per_load
     effects[-2, rows] = factors @ (pool.fixed_injection_mw - spread @ pool.columns.forecast)
     shifted = pool.branch_weights @ pool.problem.network.shifter_flow_mw
     effects[-2, members(pool.labels, Family.LIMIT)[0]] += shifted

@@ -12,11 +12,11 @@ from pima_core.arrays import Matrix
 from pima_core.errors import InputError, suggestion
 from pima_core.formats.table import Table, folded, read_batches, read_table
 from pima_core.formats.table.header import shown
-from pima_core.grid.model import Grid
+from pima_core.grid.model import MAX_LOAD_MW, Grid
 from pima_core.grid.scenarios import ColumnMap, Scenarios
 
-MAX_MW = 1e9
-"""Past this, double precision cannot hold a balance to the certificate's tolerance."""
+MAX_AVAILABLE_MW = 1e9
+"""Far above any load, since people write a large number to mean no limit."""
 
 _KINDS = {"load": "bus", "zone": "zone", "available": "generator"}
 _COLUMN = re.compile(r"\s*(load|zone|available)\s*:\s*(.*)", re.IGNORECASE | re.DOTALL)
@@ -140,10 +140,11 @@ def _scenarios(table: Table, grid: Grid, first: int) -> Scenarios:
         raise table.fault(None, None, 'no column has a name. Add a header such as "load:2".')
     columns = scenario_columns(table, given, grid)
     values = table.matrix(given)
-    if values.size and max(values.max(), -values.min()) > MAX_MW:
-        row, column = np.argwhere(np.abs(values) > MAX_MW)[0]
-        cause = f"{values[row, column]:g} MW is past the limit of {MAX_MW:g}. Check the unit."
-        raise table.fault(row, given[column], cause)
+    if values.size and max(values.max(), -values.min()) > MAX_LOAD_MW:
+        most = [MAX_AVAILABLE_MW if c.startswith("available") else MAX_LOAD_MW for c in columns]
+        for row, column in np.argwhere(np.abs(values) > most)[:1].tolist():
+            cause = f"{values[row, column]:g} MW is past the limit of {most[column]:g}."
+            raise table.fault(row, given[column], f"{cause} Check the unit.")
     names = table.texts(label) if label else None
     if names and folded(names[-1]) in _TOTALS and _ends_in_sums(values):
         raise table.fault(len(table) - 1, label, "this row adds up the others. Remove it.")

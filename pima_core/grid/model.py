@@ -7,6 +7,9 @@ import numpy as np
 from pima_core.arrays import Indices, Mask, Matrix, Vector
 from pima_core.grid.offer import Offer
 
+MAX_LOAD_MW = 1e7
+"""Past this, double precision cannot hold a balance to the certificate's tolerance."""
+
 
 @dataclass(frozen=True, eq=False)
 class Buses:

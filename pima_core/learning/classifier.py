@@ -16,6 +16,7 @@ from pima_core.learning.model import Layer
 
 DEPTH = 3
 BATCH = 256
+FEW_SAMPLES = 4000
 
 
 class Recipe(NamedTuple):
@@ -25,6 +26,7 @@ class Recipe(NamedTuple):
     epochs: int
     learning_rate: float
     weight_decay: float
+    """For up to `FEW_SAMPLES`. More samples need less, in proportion."""
 
 
 class Classifier(nnx.Module):
@@ -58,6 +60,10 @@ def train_layers(
     seed: int,
 ) -> tuple[Layer, ...]:
     """Minimises the weighted cross-entropy. The first layer comes back acting on the inputs."""
+    if to_features is not None and to_features.shape[1] < len(to_features):
+        fewer = inputs @ to_features
+        (first, bias), *rest = train_layers(fewer, None, targets, weights, recipe, seed)
+        return (to_features.astype(np.float32) @ first, bias), *rest
     (count, columns), outputs = inputs.shape, targets.shape[1]
     rows, wide_in, wide_out = bucket(count, 1024), bucket(columns), bucket(outputs, 64)
     features = (
@@ -96,7 +102,8 @@ def _train(
         logits = nnx.merge(graph, parameters)(inputs[batch], to_features)
         return (optax.sigmoid_binary_cross_entropy(logits, targets[batch]) @ weights).mean()
 
-    optimiser = optax.adamw(rate, b2=0.99, weight_decay=recipe.weight_decay)
+    decay = recipe.weight_decay * jnp.minimum(FEW_SAMPLES / count, 1.0)
+    optimiser = optax.adamw(rate, b2=0.99, weight_decay=decay)
 
     def one_step(step: jax.Array, carried: tuple[Any, Any]) -> tuple[Any, Any]:
         parameters, moments = carried

@@ -3,9 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from pima_core.arrays import Indices, Matrix, Vector
 from pima_core.clearing.labels import Positions
+from pima_core.clearing.pool import Pool
 from pima_core.clearing.problem import Problem
 from pima_core.grid.scenarios import ColumnMap
 from pima_core.learning.classifier import Recipe, train_layers
@@ -14,7 +16,7 @@ from pima_core.learning.samples import Samples
 from pima_core.learning.scoring import accuracy, families
 
 RECIPES = {
-    "certified": Recipe(width=64, epochs=250, learning_rate=1e-2, weight_decay=0.02),
+    "certified": Recipe(width=64, epochs=250, learning_rate=1e-2, weight_decay=0.6),
     "paper": Recipe(width=30, epochs=1000, learning_rate=1e-3, weight_decay=0.0),
 }
 
@@ -44,10 +46,12 @@ def fit(
             (values - centre) * scale,
             samples.positions[taught][:, owner] >= threshold,
         )
-        features, weights = None, np.ones(len(owner))
         if method == "paper":
             features = _paper_features(problem, columns, inputs, spread, load_flows)
             weights = _paper_weights(columns, samples, taught, owner, threshold)
+        else:
+            features = _row_features(Pool.of(problem, columns, samples.active), inputs, spread)
+            weights = np.ones(len(owner))
         (first, bias), *rest = train_layers(
             inputs, features, targets, weights, RECIPES[method], seed
         )
@@ -80,13 +84,23 @@ def _outputs(positions: Positions) -> tuple[Indices, Positions, Positions, Posit
     )
 
 
+def _row_features(pool: Pool, inputs: Matrix, spread: Vector) -> Matrix | None:
+    """Where loads outnumber the pool's rows, what they do to those rows takes their place.
+
+    Little else about them matters, and given a thousand loads a network learns its samples by rote.
+    """
+    is_load = pool.columns.spread.count_nonzero(axis=0) > 0
+    if is_load.sum() <= len(pool.shift_factors):
+        return None
+    levels = (pool.shift_factors @ pool.columns.spread).T * spread[:, None]
+    others = sparse.eye_array(len(spread), format="csc")[:, np.flatnonzero(~is_load)].toarray()
+    return _standardised(np.hstack([levels, others]), inputs)
+
+
 def _paper_features(
     problem: Problem, columns: ColumnMap, inputs: Matrix, spread: Vector, load_flows: bool
 ) -> Matrix:
-    """From standardised inputs to each bus's net load and each line's load flow, standardised.
-
-    Features that no scenario moves would be zero, and are left out.
-    """
+    """From standardised inputs to each bus's net load and each line's load flow, standardised."""
     net_load = columns.spread.T.toarray()
     limited = np.flatnonzero((columns.available_column >= 0) & problem.grid.live_generators)
     net_load[columns.available_column[limited], problem.grid.generators.bus[limited]] -= 1.0
@@ -94,6 +108,11 @@ def _paper_features(
     if load_flows:
         network = problem.network
         features = np.hstack([features, network.flows(features) - network.shifter_flow_mw])
+    return _standardised(features, inputs)
+
+
+def _standardised(features: Matrix, inputs: Matrix) -> Matrix:
+    """Features that no scenario moves would be zero, and are left out."""
     variance = ((inputs.T @ inputs / len(inputs)) @ features * features).sum(axis=0)
     moves = variance > 1e-12
     return np.asarray(features[:, moves] / np.sqrt(variance[moves]))

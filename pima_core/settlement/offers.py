@@ -51,8 +51,7 @@ class Offers:
 
     def best_profit(self, price: Matrix, lower_mw: Matrix, upper_mw: Matrix) -> Matrix:
         """The largest price · p − cost(p) for p between the limits, in $/h."""
-        curved = self.quadratic > 0
-        mw_per_dollar = np.where(curved, 0.5 / np.where(curved, self.quadratic, 1.0), _FLAT)
+        mw_per_dollar = 0.5 / np.maximum(self.quadratic, 0.5 / _FLAT)
         mw = lower_mw
         for start, end in zip(self.prices_per_mwh, self.ends_mw, strict=True):
             mw = np.maximum(mw, np.minimum((price - start) * mw_per_dollar, end))

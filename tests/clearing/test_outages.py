@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from benchmarks.public_grids import scenarios, windy_grid
 from pima_core import Market
 from pima_core.grid.offer import Offer
 from pima_core.grid.rules import Rules
@@ -64,3 +65,13 @@ def test_dispatch_and_prices_equal_those_of_the_full_model(loads, method):
     assert result.lmp[0] == approx(prices, abs=1e-4)
     assert any("after loss of" in name for name in market.problem.rows.names(result.binding.row))
     assert market.problem.rows.skipped.tolist() == [SPUR]
+
+
+def test_rounding_in_a_crowded_repair_is_mended_without_the_general_solver():
+    # Over a hundred rows bind, many of them nearly alike, so the repair's inverse drifts.
+    grid = windy_grid("case2000_goc")
+    steps = ((0.0, 350.0), (5.0, 1175.0), (20.0, 4000.0))
+    rules = Rules(10_000, steps, tuple(range(len(grid.branches))), emergency_factor=1.2)
+    result = Market(grid, rules).clear(scenarios(grid, 1500, 3))
+    assert result.certified.all()
+    assert set(result.path) <= {"direct", "repaired"}

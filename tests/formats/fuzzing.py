@@ -157,7 +157,8 @@ def main(seconds=600, first_seed=0):
         for seed in count(first_seed):
             if time.monotonic() > stop:
                 break
-            print(seed, end="\r", flush=True)
+            if sys.stdout.isatty():
+                print(seed, end="\r", flush=True)
             faulthandler.dump_traceback_later(HANG_S, exit=True)
             try:
                 ending = trial(seed, files, folder)

@@ -143,6 +143,7 @@ def test_two_reference_buses_in_an_island_keep_their_angles(tmp_path, caplog):
     [
         ("mpc.bus(3, 1) = 2;", "line 7: row 3 of the bus table repeats bus 2"),
         ("mpc.bus(3, 1) = 2.5;", "has the number 2.5"),
+        ("mpc.bus(3, 3) = 63e6;", "draws 63000000 MW, past the limit"),
         ("mpc.bus(3, 2) = 5;", "has the type 5"),
         ("mpc.bus(3, 3) = NaN;", "has nan for PD (column 3)"),
         ("mpc.bus = [];", "has no bus in service"),

@@ -208,3 +208,12 @@ def test_noise_stays_within_the_nameplate_and_repeats():
     assert np.array_equal(
         drawn.values, noise.draw(grid, np.full(2, 100.0), 4000, 0.5, 0.1, [1, 2]).values
     )
+
+
+def test_a_model_still_saves_pivots_with_noise_on_every_load(market):
+    model = pima.train(market, scenarios(market.grid, 1000, 1, load_noise=0.03))
+    unseen = scenarios(market.grid, 300, 2, load_noise=0.03)
+    guided, unaided = market.clear(unseen, model), market.clear(unseen)
+    assert_same(guided, unaided)
+    assert violations(guided, 0) == []
+    assert guided.pivots.mean() < unaided.pivots.mean() / 2

@@ -13,7 +13,7 @@ from pima_core.formats.matpower.columns import bus_positions, power_limits, refu
 from pima_core.formats.matpower.costs import read_offers
 from pima_core.formats.matpower.extensions import read_dc_lines, read_interfaces
 from pima_core.formats.matpower.references import held_angles
-from pima_core.grid.model import Branches, Buses, Generators, Grid
+from pima_core.grid.model import MAX_LOAD_MW, Branches, Buses, Generators, Grid
 
 _REFERENCE, _ISOLATED = 3, 4
 _UNRATED_MW = 1e10
@@ -78,12 +78,16 @@ def _buses(case: Case) -> Buses:
     live = kind != _ISOLATED
     if not live.any():
         raise InputError(f"{case.path}: {case.prefix}bus has no bus in service. Add the buses.")
+    load, shunt = case.column("bus", "PD", live), case.column("bus", "GS", live)
+    for mw in (load, shunt):
+        cause = f"draws {{}} MW, past the limit of {MAX_LOAD_MW:g}. Check the unit."
+        refuse_where(case, "bus", live & (np.abs(mw) > MAX_LOAD_MW), cause, mw)
     labels = _one_each(case, "bus_name", len(numbers))
     return Buses(
         names=tuple(map(str, numbers.astype(np.int64).tolist())),
         in_service=live,
-        load_mw=case.column("bus", "PD", live),
-        shunt_mw=case.column("bus", "GS", live),
+        load_mw=load,
+        shunt_mw=shunt,
         zones=tuple(f"{area:.15g}" for area in case.column("bus", "BUS_AREA", False).tolist()),
         is_reference=kind == _REFERENCE,
         labels=tuple(labels) if labels else None,
