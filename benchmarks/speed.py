@@ -8,6 +8,7 @@ The process keeps to one core, but for the column that says two threads.
 import argparse
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 
@@ -20,17 +21,19 @@ from benchmarks.public_grids import scenarios, windy_grid
 from benchmarks.timing import (
     RUNS,
     Run,
+    after_warm_up,
     floor_seconds,
     micros,
     one_core,
     print_table,
-    time_batches,
+    time_batch,
     trained,
 )
 
 GRIDS = ("case2000_goc", "case1951_rte", "case2383wp_k", "case2000_goc__api", "case2312_goc")
 SAMPLES, SCENARIOS, ALONE = 20_000, 10_000, 1_000
 COLD, *WARM = PEERS
+OURS, TWO = "Network", "Two threads"
 
 
 @dataclass(frozen=True)
@@ -66,18 +69,21 @@ def measure(name: str) -> Measured:
     frames = [scenarios(grid, SCENARIOS, seed) for seed in range(2, RUNS + 3)]
     with one_core():
         model, train_s = trained(market, scenarios(grid, SAMPLES, 1))
-        ours = time_batches(lambda frame: market.clear(frame, model=model, threads=1), frames)
-    two = time_batches(lambda frame: market.clear(frame, model=model, threads=2), frames)
+        ways = other_guesses(market, model, frames)
+    ways[OURS] = partial(market.clear, model=model, threads=1)
+    # They take turns, as the machine's speed drifts.
+    runs: dict[str, list[Run]] = {way: [] for way in (*ways, TWO)}
+    for frame in frames:
+        with one_core():
+            for way, clear in ways.items():
+                runs[way].append(time_batch(clear, frame))
+        runs[TWO].append(time_batch(partial(market.clear, model=model, threads=2), frame))
+    others = {way: after_warm_up(each) for way, each in runs.items()}
+    ours, two = others.pop(OURS), others.pop(TWO)
     with one_core():
-        guesses = other_guesses(market, model, frames)
-        others = {guess: time_batches(clear, frames) for guess, clear in guesses.items()}
         truth = market.clear(frames[1], model=model, threads=1)
         peers = {peer: time_peer(peer, truth) for peer in PEERS}
-        alone = []
-        for row in frames[1].head(ALONE).iter_slices(1):
-            started = time.perf_counter()
-            market.clear(row, model=model, threads=1)
-            alone.append(time.perf_counter() - started)
+        alone = [time_batch(ways[OURS], row).seconds for row in frames[1][:ALONE].iter_slices(1)]
         floor_s = floor_seconds(grid, SCENARIOS)
     return Measured(name, ours, two, others, peers, floor_s, np.array(alone), train_s)
 
@@ -109,7 +115,7 @@ def print_tables(results: list[Measured]) -> None:
         [
             {
                 "Grid": each.grid,
-                "Network": guess(each.ours),
+                OURS: guess(each.ours),
                 **{name: guess(run) for name, run in each.others.items()},
                 "Network's gain": f"{each.over_other_guess:.2f}",
             }

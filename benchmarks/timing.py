@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,13 @@ import psutil
 
 import pima_core as pima
 
-RUNS = 5
+RUNS = 9
 
 
 @dataclass(frozen=True)
 class Run:
     seconds: float
-    """Per scenario: the median of the batches."""
+    """Per scenario."""
     direct: float
     pivots: float
     fallbacks: int
@@ -41,23 +41,28 @@ def one_core() -> Iterator[None]:
         keep_to(cores)
 
 
-def time_batches(clear: Callable[[Any], pima.Result], batches: Iterable[Any]) -> Run:
-    """The first batch is a warm-up. Each result is freed before the next, and must be certified."""
-    rows = []
-    for batch in batches:
-        started = time.perf_counter()
-        result = clear(batch)
-        seconds, count = time.perf_counter() - started, len(result.cost)
-        if not result.certified.all():
-            raise SystemExit(f"{result}: not all are certified.")
-        direct, fallbacks = (result.path == "direct").mean(), (result.path == "fallback").sum()
-        binding = len(result.binding.row) / count
-        rows.append((seconds / count, direct, result.pivots.mean(), fallbacks, binding))
-        del result
-    seconds, direct, pivots, fallbacks, binding = np.array(rows[1:]).T
+def time_batch(clear: Callable[[Any], pima.Result], batch: Any) -> Run:
+    """Every scenario must be certified."""
+    started = time.perf_counter()
+    result = clear(batch)
+    seconds, count = time.perf_counter() - started, len(result.cost)
+    if not result.certified.all():
+        raise SystemExit(f"{result}: not all are certified.")
+    direct, fallbacks = (result.path == "direct").mean(), (result.path == "fallback").sum()
+    binding = len(result.binding.row) / count
+    return Run(seconds / count, direct, result.pivots.mean(), int(fallbacks), binding)
+
+
+def after_warm_up(runs: Iterable[Run]) -> Run:
+    """All but the first as one, with their median time."""
+    seconds, direct, pivots, fallbacks, binding = np.array([astuple(run) for run in runs][1:]).T
     return Run(
-        np.median(seconds), direct.mean(), pivots.mean(), int(fallbacks.sum()), binding.mean()
+        np.median(seconds), direct.mean(), pivots.mean(), int(sum(fallbacks)), binding.mean()
     )
+
+
+def time_batches(clear: Callable[[Any], pima.Result], batches: Iterable[Any]) -> Run:
+    return after_warm_up(time_batch(clear, batch) for batch in batches)
 
 
 def floor_seconds(grid: Any, count: int) -> float:

@@ -44,12 +44,12 @@ LARGER = ("2000_goc", "4020_goc", "6515_rte", "9241_pegase", "10480_goc", "13659
 def beside_reference(
     name: str, market: pima.Market, draw: Draw, checked: int = 10
 ) -> dict[str, str]:
-    """The reference's first solve, which compiles, is free."""
+    """The reference is warmed up on the first scenarios, as it compiles again for each new row."""
     model, train_s = trained(market, draw(SAMPLES, 1))
     batches = (draw(10_000, seed) for seed in range(2, RUNS + 3))
     ours = time_batches(lambda batch: market.clear(batch, model, threads=1), batches)
     few = draw(checked, 0)
-    market.clear(few if checked <= 10 else draw(1, 0), method="reference")
+    market.clear(draw(min(checked, 10), 0), method="reference")
     started = time.perf_counter()
     reference = market.clear(few, method="reference")
     reference_s = (time.perf_counter() - started) / checked
@@ -78,7 +78,7 @@ def harder() -> list[dict[str, str]]:
         beside_reference(
             "2 % noise on every load", pima.Market(grid), lambda *a: scenarios(grid, *a, 0.02)
         ),
-        beside_reference("N-1, soft limits", secure, lambda *a: scenarios(grid, *a)),
+        beside_reference("N-1, soft limits", secure, lambda *a: scenarios(grid, *a), 3),
     ]
 
 

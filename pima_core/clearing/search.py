@@ -25,7 +25,7 @@ from pima_core.grid.scenarios import ColumnMap, Scenarios
 
 CHUNK = 512
 """Scenarios are dealt to threads in runs of this length, however many threads there are."""
-_STAGES = (0, 32, 32 + CHUNK)
+_STAGES = (0, 32, 32 + 2 * CHUNK)
 """The first few go first: a label that the pool lacks is then found before the many are cleared."""
 _MOST_ROUNDS = 200
 

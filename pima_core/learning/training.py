@@ -46,6 +46,7 @@ def fit(
             (values - centre) * scale,
             samples.positions[taught][:, owner] >= threshold,
         )
+        features: Matrix | None
         if method == "paper":
             features = _paper_features(problem, columns, inputs, spread, load_flows)
             weights = _paper_weights(columns, samples, taught, owner, threshold)
