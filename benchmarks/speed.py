@@ -29,17 +29,19 @@ from benchmarks.timing import (
     time_batch,
     trained,
 )
+from pima_core import spare_memory
 
 GRIDS = ("case2000_goc", "case1951_rte", "case2383wp_k", "case2000_goc__api", "case2312_goc")
 SAMPLES, SCENARIOS, ALONE = 20_000, 10_000, 1_000
 COLD, *WARM = PEERS
-OURS, TWO = "Network", "Two threads"
+OURS, FRESH, TWO = "Network", "Into fresh memory", "Two threads"
 
 
 @dataclass(frozen=True)
 class Measured:
     grid: str
     ours: Run
+    fresh: Run
     two_threads: Run
     others: dict[str, Run]
     peers: dict[str, Timing]
@@ -72,20 +74,22 @@ def measure(name: str) -> Measured:
         ways = other_guesses(market, model, frames)
     ways[OURS] = partial(market.clear, model=model, threads=1)
     # They take turns, as the machine's speed drifts.
-    runs: dict[str, list[Run]] = {way: [] for way in (*ways, TWO)}
+    runs: dict[str, list[Run]] = {way: [] for way in (FRESH, *ways, TWO)}
     for frame in frames:
         with one_core():
+            spare_memory.release()
+            runs[FRESH].append(time_batch(ways[OURS], frame))
             for way, clear in ways.items():
                 runs[way].append(time_batch(clear, frame))
         runs[TWO].append(time_batch(partial(market.clear, model=model, threads=2), frame))
     others = {way: after_warm_up(each) for way, each in runs.items()}
-    ours, two = others.pop(OURS), others.pop(TWO)
+    ours, fresh, two = others.pop(OURS), others.pop(FRESH), others.pop(TWO)
     with one_core():
         truth = market.clear(frames[1], model=model, threads=1)
         peers = {peer: time_peer(peer, truth) for peer in PEERS}
         alone = [time_batch(ways[OURS], row).seconds for row in frames[1][:ALONE].iter_slices(1)]
         floor_s = floor_seconds(grid, SCENARIOS)
-    return Measured(name, ours, two, others, peers, floor_s, np.array(alone), train_s)
+    return Measured(name, ours, fresh, two, others, peers, floor_s, np.array(alone), train_s)
 
 
 def print_tables(results: list[Measured]) -> None:
@@ -104,6 +108,7 @@ def print_tables(results: list[Measured]) -> None:
                 "Binding lines": f"{each.ours.binding:.0f}",
                 "Floor": micros(each.floor_s),
                 "PIMA": micros(each.ours.seconds),
+                FRESH: micros(each.fresh.seconds),
                 **{name: peer(timing) for name, timing in each.peers.items()},
                 "Over Clarabel": f"{each.over_cold:,.0f}",
                 "Over the best warm": f"{each.over_warm:.1f}",
@@ -137,6 +142,8 @@ def print_tables(results: list[Measured]) -> None:
     )
     for ratio in ("over_cold", "over_warm", "over_other_guess"):
         print(f"Geometric mean {ratio}: {geometric_mean(getattr(r, ratio) for r in results):,.2f}")
+    slower = geometric_mean(each.fresh.seconds / each.ours.seconds for each in results)
+    print(f"Geometric mean of the time into fresh memory over ours: {slower:.2f}")
 
 
 def draw_chart(results: list[Measured], path: Path) -> None:

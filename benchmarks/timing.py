@@ -3,7 +3,7 @@
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import astuple, dataclass
 from typing import Any
 
@@ -32,7 +32,8 @@ def one_core() -> Iterator[None]:
 
     def keep_to(allowed: set[int]) -> None:
         for thread in psutil.Process().threads():
-            os.sched_setaffinity(thread.id, allowed)
+            with suppress(ProcessLookupError):  # it has just ended
+                os.sched_setaffinity(thread.id, allowed)
 
     keep_to({max(cores)})
     try:

@@ -10,6 +10,7 @@ from pima_core.clearing.certificate import Answers
 from pima_core.clearing.problem import Problem
 from pima_core.clearing.result import Finding, Result
 from pima_core.grid.scenarios import ColumnMap, Scenarios
+from pima_core.spare_memory import unfilled
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,10 @@ class Sheet:
         answers = Answers(
             cost=np.empty(count),
             shed_mw=np.empty(count),
-            lmp=np.empty((count, len(grid.buses))),
+            lmp=unfilled(count, len(grid.buses)),
             shed=np.zeros((count, len(grid.buses))),
-            unit_mw=np.empty((count, len(problem.live_units))),
-            flow=np.empty((count, len(grid.branches))),
+            unit_mw=unfilled(count, len(problem.live_units)),
+            flow=unfilled(count, len(grid.branches)),
             error=np.empty(count),
             excess=np.empty(count),
         )
