@@ -2,8 +2,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+KERNEL_TESTS := $(addprefix tests/clearing/test_,certificates.py outages.py prices.py ties.py)
 
-.PHONY: demo test lint
+.PHONY: demo test lint coverage
 
 demo: .venv/has-core
 	$(BIN)/pima demo
@@ -16,6 +17,12 @@ lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Compiled code leaves no trace, so the kernels' own tests run again as plain Python.
+coverage: .venv/has-dev
+	$(BIN)/pytest -n 2 --dist loadfile --cov --cov-report=
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -n 2 --cov --cov-append --cov-report= $(KERNEL_TESTS)
+	$(BIN)/coverage report --fail-under=90
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -23,6 +23,7 @@ from benchmarks.timing import (
     Run,
     after_warm_up,
     floor_seconds,
+    machine_gain,
     micros,
     one_core,
     print_table,
@@ -43,6 +44,7 @@ class Measured:
     ours: Run
     fresh: Run
     two_threads: Run
+    machine_gain: float
     others: dict[str, Run]
     peers: dict[str, Timing]
     floor_s: float
@@ -75,6 +77,7 @@ def measure(name: str) -> Measured:
     ways[OURS] = partial(market.clear, model=model, threads=1)
     # They take turns, as the machine's speed drifts.
     runs: dict[str, list[Run]] = {way: [] for way in (FRESH, *ways, TWO)}
+    gains = []
     for frame in frames:
         with one_core():
             spare_memory.release()
@@ -82,6 +85,7 @@ def measure(name: str) -> Measured:
             for way, clear in ways.items():
                 runs[way].append(time_batch(clear, frame))
         runs[TWO].append(time_batch(partial(market.clear, model=model, threads=2), frame))
+        gains.append(machine_gain())
     others = {way: after_warm_up(each) for way, each in runs.items()}
     ours, fresh, two = others.pop(OURS), others.pop(FRESH), others.pop(TWO)
     with one_core():
@@ -89,7 +93,8 @@ def measure(name: str) -> Measured:
         peers = {peer: time_peer(peer, truth) for peer in PEERS}
         alone = [time_batch(ways[OURS], row).seconds for row in frames[1][:ALONE].iter_slices(1)]
         floor_s = floor_seconds(grid, SCENARIOS)
-    return Measured(name, ours, fresh, two, others, peers, floor_s, np.array(alone), train_s)
+    gain = float(np.median(gains))
+    return Measured(name, ours, fresh, two, gain, others, peers, floor_s, np.array(alone), train_s)
 
 
 def print_tables(results: list[Measured]) -> None:
@@ -133,6 +138,7 @@ def print_tables(results: list[Measured]) -> None:
                 "Grid": each.grid,
                 "Fallbacks": f"{each.ours.fallbacks} in {RUNS * SCENARIOS:,}",
                 "Two threads' gain": f"{each.ours.seconds / each.two_threads.seconds:.2f}",
+                "Theirs on hashing": f"{each.machine_gain:.2f}",
                 "Alone, median µs": micros(np.median(each.alone_s)),
                 "Alone, 99th percentile": micros(np.quantile(each.alone_s, 0.99)),
                 "Sample and train, s": f"{each.train_s:.0f}",

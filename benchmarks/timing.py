@@ -1,8 +1,10 @@
 """How our side of every speed benchmark is timed and printed."""
 
+import hashlib
 import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import astuple, dataclass
 from typing import Any
@@ -75,6 +77,17 @@ def floor_seconds(grid: Any, count: int) -> float:
         times.append(time.perf_counter() - started)
         del arrays
     return float(np.median(times)) / count
+
+
+def machine_gain() -> float:
+    """What two threads gain just now on work that shares nothing. A busy host takes it away."""
+    pieces, seconds = [bytes(2**22)] * 20, []
+    for threads in (1, 2):
+        started = time.perf_counter()
+        with ThreadPoolExecutor(threads) as executor:
+            list(executor.map(hashlib.blake2b, pieces))
+        seconds.append(time.perf_counter() - started)
+    return seconds[0] / seconds[1]
 
 
 def trained(market: pima.Market, samples: Any) -> tuple[pima.Model, float]:

@@ -133,11 +133,14 @@ class _Search:
         return Solver.at(pool, pool.active.positions) or solver
 
     def first_try(self, which: Indices, solver: Solver) -> _Pending:
-        """Clears a run of scenarios from their guesses."""
+        """Clears a run of scenarios from their guesses.
+
+        These are all made first: threads that wait on JAX in turn end up sharing a core.
+        """
+        guesses = self.start.guess(_rows(self.sheet.scenarios.values, which))
 
         def attempt(chunk: Indices) -> tuple[Finding, _Pending]:
-            guess = self.start.guess(self.sheet.scenarios.values[chunk[0] : chunk[-1] + 1])
-            return self._try(solver, chunk, guess)
+            return self._try(solver, chunk, _rows(guesses, chunk - which[0]))
 
         chunks = np.split(which, range(CHUNK, len(which), CHUNK))
         findings, pending = zip(*_in_threads(attempt, chunks, self.threads), strict=True)
@@ -232,7 +235,7 @@ def _extended(positions: Positions | Indices, pool: Pool) -> Positions:
     return np.hstack([positions, added]).astype(np.int16)
 
 
-def _rows(array: Matrix, which: Indices) -> Matrix:
+def _rows(array: np.ndarray, which: Indices) -> np.ndarray:
     """Without a copy where the rows are a run."""
     is_run = which[-1] - which[0] == len(which) - 1
     return array[which[0] : which[-1] + 1] if is_run else array[which]

@@ -57,15 +57,17 @@ class Guesser:
         ]
 
     def __call__(self, values: Matrix) -> Positions:
-        change = np.clip(values - self._forecast, -1e12, 1e12)
         if len(values) <= _FEW or not self._labels:
-            guessed = _positions(self._layers, padded(change, len(values), self._inputs))
+            guessed = _positions(self._layers, self._changes(values, len(values)))
         else:
-            chunks = np.split(change, range(CHUNK, len(change), CHUNK))
+            chunks = np.split(values, range(CHUNK, len(values), CHUNK))
             guessed = np.concatenate(
-                [_compiled(self._on_device, padded(each, CHUNK, self._inputs)) for each in chunks]
+                [_compiled(self._on_device, self._changes(each, CHUNK)) for each in chunks]
             )
         return np.ascontiguousarray(guessed[: len(values), : self._labels])
+
+    def _changes(self, values: Matrix, rows: int) -> NDArray[np.float32]:
+        return padded(np.clip(values - self._forecast, -1e12, 1e12), rows, self._inputs)
 
     @cached_property
     def _on_device(self) -> Any:
