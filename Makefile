@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
-KERNEL_TESTS := $(addprefix tests/clearing/test_,certificates.py outages.py prices.py ties.py)
+KERNEL_TESTS := tests/clearing/test_certificates.py tests/clearing/test_prices.py
 
 .PHONY: demo test lint coverage
 
@@ -21,7 +21,7 @@ lint: .venv/has-dev
 # Compiled code leaves no trace, so the kernels' own tests run again as plain Python.
 coverage: .venv/has-dev
 	$(BIN)/pytest -n 2 --dist loadfile --cov --cov-report=
-	NUMBA_DISABLE_JIT=1 $(BIN)/pytest -n 2 --cov --cov-append --cov-report= $(KERNEL_TESTS)
+	NUMBA_DISABLE_JIT=1 $(BIN)/pytest --cov --cov-append --cov-report= $(KERNEL_TESTS)
 	$(BIN)/coverage report --fail-under=90
 
 $(BIN)/python:
