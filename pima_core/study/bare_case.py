@@ -18,7 +18,7 @@ from pima_core.study import export
 from pima_core.study.outcome import how_often, outcome, summary_rows
 from pima_core.study.summaries import BindingConstraint, Outcome, Spread
 
-BATCH_VALUES = 3_000_000
+BATCH_VALUES = 12_000_000
 """Prices, outputs and flows held at once."""
 BATCH_ROWS = 20_000
 FEWEST_SAMPLES = 20
