@@ -10,6 +10,7 @@ gives the time of the whole step instead, and what the checker found.
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from datetime import date
 from pathlib import Path
 
@@ -21,10 +22,17 @@ from pima_core.commitment.fleet import Fleet
 from pima_core.commitment.model import Model
 from pima_core.commitment.pieces import chords_for_gap
 from pima_core.commitment.program import quiet_highs, set_bounds, set_options
+from pima_core.commitment.schedule import Options
 from pima_core.commitment.search import Search, relative_gap
+from pima_core.grid.model import Grid
+from pima_core.grid.rules import Rules
+from pima_core.grid.system import Units
 from pima_core.study.clock import HOUR
 from pima_core.study.examples import write_example
 from pima_core.study.study import Study
+
+Task = tuple[list[Grid], Units, Rules, None, Options]
+"""The arguments of `commit`, for a cold start."""
 
 DAYS = [
     ("rts-gmlc", date(2020, 8, 12), "base"),
@@ -34,7 +42,7 @@ DAYS = [
 ]
 
 
-def problem(example, day, wind):
+def problem(example: str, day: date, wind: str) -> Task:
     with tempfile.TemporaryDirectory() as folder:
         path = write_example(example, Path(folder))
         path.write_text(path.read_text().replace('level = "base"', f'level = "{wind}"'))
@@ -44,13 +52,13 @@ def problem(example, day, wind):
     return hours, inputs.system.units, inputs.rules, None, settings.options()
 
 
-def our_search(model, options):
+def our_search(model: Model, options: Options) -> float:
     search = Search(model, options, lambda message: None)
     search.run()
     return search.gap
 
 
-def plain_highs(model, options):
+def plain_highs(model: Model, options: Options) -> float:
     """Default settings. It is given the relaxation's rows, and runs again if it breaks others."""
     deadline, bound, cost = time.monotonic() + options.time_limit_s, model.solve().cost, 1e30
     undecided = model.fleet.undecided
@@ -71,14 +79,15 @@ def plain_highs(model, options):
     return relative_gap(cost, bound)
 
 
-def timed(method, hours, units, rules, state, options):
+def timed(method: Callable[[Model, Options], float], task: Task) -> tuple[float, float]:
+    hours, units, rules, state, options = task
     started = time.process_time()
     fleet = Fleet.of(hours, units, state)
     gap = method(Model(hours, fleet, rules, chords_for_gap(options.gap), options), options)
     return time.process_time() - started, gap
 
 
-def main():
+def main() -> None:
     for example, day, wind in DAYS:
         task = problem(example, day, wind)
         label = f"{example} {day}, {wind} wind, {len(task[0])} hours"
@@ -89,7 +98,7 @@ def main():
             spent = time.process_time() - started
             print(f"{label}: {spent:.1f} s, gap {schedule.gap:.2%}, {faults} faults", flush=True)
             continue
-        (ours, our_gap), (peer, peer_gap) = (timed(m, *task) for m in (our_search, plain_highs))
+        (ours, our_gap), (peer, peer_gap) = (timed(m, task) for m in (our_search, plain_highs))
         print(
             f"{label}: ours {ours:.1f} s, gap {our_gap:.2%}; HiGHS alone {peer:.1f} s, "
             f"gap {peer_gap:.2%}; ratio {peer / ours:.1f}",
