@@ -104,7 +104,8 @@ class Search:
 
     def _report(self, cost: float, bound: float) -> None:
         self.reported = time.monotonic()
-        self.progress(f"commitment: {cost:,.0f} $, gap {relative_gap(cost, bound):.2%}")
+        hours, gap = len(self.on), relative_gap(cost, bound)
+        self.progress(f"commitment: {cost:,.0f} $ for {hours} h, gap {gap:.2%}")
 
 
 def relative_gap(cost: float, bound: float) -> float:
