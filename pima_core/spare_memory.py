@@ -1,7 +1,7 @@
 """Gives the memory of a result that nothing refers to any more to the next of its size.
 
 The system zeroes fresh pages, and a virtual machine may first have to get them back from its host.
-For a large batch that takes about as long as clearing it.
+That adds a third or more to the time of a large batch.
 """
 
 import weakref
