@@ -7,9 +7,9 @@ import polars as pl
 
 import pima_core as pima
 from pima_core.blas import one_blas_thread
-from pima_core.clearing.batch import Solver
-from pima_core.clearing.labels import Positions
-from pima_core.clearing.search import Start, clear_certified
+from pima_core.clearing.kernel.batch import Solver
+from pima_core.clearing.problem.labels import Positions
+from pima_core.clearing.solver.search import Start, clear_certified
 from pima_core.formats.scenarios import read_scenarios
 from pima_core.grid.scenarios import ColumnMap, Scenarios
 

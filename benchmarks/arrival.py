@@ -15,17 +15,17 @@ from pathlib import Path
 
 import polars as pl
 
-from pima_core.study import drawing
 from pima_core.study.clock import INTERVAL
-from pima_core.study.examples import EXAMPLES, write_example
-from pima_core.study.study import Study
+from pima_core.study.config.examples import EXAMPLES, write_example
+from pima_core.study.inputs import drawing
+from pima_core.study.runner import StudyRunner
 from tests.flows.harness import Api, serving, until
 
 SCENARIOS = 10_000
 FILES = 4
 
 
-def scenario_file(study: Study, at: datetime) -> Path:
+def scenario_file(study: StudyRunner, at: datetime) -> Path:
     """A CSV file that no model has seen and no run has cleared, not yet in the inbox."""
     drawn = drawing.draw(study.inputs, at, SCENARIOS, drawing.Purpose.REAL_TIME)
     path = study.folder / f"{at.astimezone(study.time_zone):%Y-%m-%dT%H%M}.csv"
@@ -34,7 +34,7 @@ def scenario_file(study: Study, at: datetime) -> Path:
     return path
 
 
-def through_inbox(study: Study, api: Api, file: Path) -> dict[str, float]:
+def through_inbox(study: StudyRunner, api: Api, file: Path) -> dict[str, float]:
     """Seconds spent in each stage, by the run's own time stamps and those of the store."""
     at = study.parse_time(file.stem)
     arrived = time.time()
@@ -65,7 +65,7 @@ _STEPS = pl.Struct(dict.fromkeys(("read", "clear", "write"), pl.Float64))
 
 
 def measure(example: str, folder: Path) -> pl.DataFrame:
-    study = Study.open(write_example(example, folder / example))
+    study = StudyRunner.open(write_example(example, folder / example))
     hour = study.clock.hour_of(study.parse_time(EXAMPLES[example].at))
     study.commit(EXAMPLES[example].day)
     study.train(hour)

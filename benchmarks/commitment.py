@@ -17,7 +17,7 @@ from pathlib import Path
 import highspy
 import numpy as np
 
-from pima_core.commitment import check, commit
+from pima_core.commitment import commit
 from pima_core.commitment.fleet import Fleet
 from pima_core.commitment.model import Model
 from pima_core.commitment.pieces import chords_for_gap
@@ -28,8 +28,9 @@ from pima_core.grid.model import Grid
 from pima_core.grid.rules import Rules
 from pima_core.grid.system import Units
 from pima_core.study.clock import HOUR
-from pima_core.study.examples import write_example
-from pima_core.study.study import Study
+from pima_core.study.config.examples import write_example
+from pima_core.study.runner import StudyRunner
+from pima_core.verify.schedule import check
 
 Task = tuple[list[Grid], Units, Rules, None, Options]
 """The arguments of `commit`, for a cold start."""
@@ -46,7 +47,7 @@ def problem(example: str, day: date, wind: str) -> Task:
     with tempfile.TemporaryDirectory() as folder:
         path = write_example(example, Path(folder))
         path.write_text(path.read_text().replace('level = "base"', f'level = "{wind}"'))
-        inputs = Study.open(path).inputs
+        inputs = StudyRunner.open(path).inputs
     settings, start = inputs.settings.commitment, inputs.clock.start(day)
     hours = [inputs.forecast_grid(start + k * HOUR) for k in range(24 + settings.look_ahead_h)]
     return hours, inputs.system.units, inputs.rules, None, settings.options()

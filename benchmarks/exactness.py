@@ -12,7 +12,7 @@ from collections import Counter
 
 import pima_core as pima
 from benchmarks.public_grids import buses_in_name, case_files, matpower_costs
-from pima_core.clearing.plain_certificate import violations
+from pima_core.verify.plain_certificate import violations
 
 MOST_BUSES = 13_659
 

@@ -17,13 +17,13 @@ import polars as pl
 from pima_core.formats.nyiso.reports import TIME_ZONE, ZONES
 from pima_core.formats.nyiso_prices import read_prices
 from pima_core.report.day import Day
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 
 DAYS = [date(2018, 8, 28), date(2018, 2, 13), date(2018, 3, 11), date(2018, 11, 4)]
 DRAWN = ["WEST", "CAPITL", "N.Y.C.", "LONGIL"]
 
 
-def run_day(study: Study, day: date) -> bool:
+def run_day(study: StudyRunner, day: date) -> bool:
     """Prints the day's row, and says whether all was well."""
     commitment, replay = study.commit(day), study.replay(day)
     outcome = replay.outcome
@@ -36,7 +36,7 @@ def run_day(study: Study, day: date) -> bool:
     return not shedding and not commitment.violations and outcome.certified == outcome.count
 
 
-def hourly_prices(study: Study, day: date) -> pl.DataFrame:
+def hourly_prices(study: StudyRunner, day: date) -> pl.DataFrame:
     """The mean of each hour's load-weighted five-minute prices, for zones A to K."""
     stored = Day.read(study, day)
     periods = stored.markets["real time"]
@@ -91,7 +91,7 @@ def main() -> int:
     parser.add_argument("prices", type=Path)
     parser.add_argument("--figure", type=Path)
     arguments = parser.parse_args()
-    study, posted = Study.open(arguments.study), read_prices(arguments.prices)
+    study, posted = StudyRunner.open(arguments.study), read_prices(arguments.prices)
 
     print("| Day | Hours | Gap | Checker's violations | Intervals certified | Shed, MWh |")
     print("|---" * 6 + "|")

@@ -15,7 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from pima_core.arrays import Matrix, Vector
-from pima_core.clearing.reference import Reference
+from pima_core.clearing.reference.general_solver import Reference
 from pima_core.clearing.result import Result
 from pima_core.grid.scenarios import ColumnMap
 

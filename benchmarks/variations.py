@@ -27,11 +27,11 @@ from benchmarks.timing import (
     time_batches,
     trained,
 )
-from pima_core.clearing.plain_certificate import violations
 from pima_core.grid.rules import Rules
-from pima_core.study import drawing
-from pima_core.study.examples import EXAMPLES, write_example
-from pima_core.study.study import Study
+from pima_core.study.config.examples import EXAMPLES, write_example
+from pima_core.study.inputs import drawing
+from pima_core.study.runner import StudyRunner
+from pima_core.verify.plain_certificate import violations
 
 Draw = Callable[[int, int], object]
 """From a count and a seed to scenarios."""
@@ -85,12 +85,12 @@ def harder() -> list[dict[str, str]]:
 def texas() -> list[dict[str, str]]:
     example = EXAMPLES["texas2000"]
     with tempfile.TemporaryDirectory() as folder:
-        study = Study.open(write_example("texas2000", Path(folder)))
+        study = StudyRunner.open(write_example("texas2000", Path(folder)))
         study.commit(example.day)
         return [_texas_hour(study, start) for start in study.hours(example.day, example.hours)]
 
 
-def _texas_hour(study: Study, start: datetime) -> dict[str, str]:
+def _texas_hour(study: StudyRunner, start: datetime) -> dict[str, str]:
     def draw(count: int, seed: int) -> object:
         at = start.replace(minute=5 * seed)
         return drawing.draw(study.inputs, at, count, drawing.Purpose.REAL_TIME)

@@ -25,12 +25,12 @@ def check(
     if not source.exists():
         raise InputError(f"{source} does not exist. Name a study's folder or a MATPOWER case.")
     with terminal.progress(f"Reading {source}"):
-        from pima_core.study.case_check import check_grid, scenario_facts
+        from pima_core.results.case_check import check_grid, scenario_facts
 
         if source.is_dir() or source.suffix.lower() == ".toml":
-            from pima_core.study.study import Study
+            from pima_core.study.runner import StudyRunner
 
-            study = Study.open(source)
+            study = StudyRunner.open(source)
             name, findings, grid = study.name, study.check(), study.system.grid
         else:
             from pima_core.formats.matpower import read_grid

@@ -8,7 +8,7 @@ from pima_cli.options import StudyPath
 from pima_cli.running import Date, Hours, parse_hours, prefect_server, watching
 
 if TYPE_CHECKING:
-    from pima_core.study.study import Study
+    from pima_core.study.runner import StudyRunner
 
 
 def day_ahead(study: StudyPath, date: Date, hours: Hours = None) -> None:
@@ -16,9 +16,9 @@ def day_ahead(study: StudyPath, date: Date, hours: Hours = None) -> None:
 
     Example: pima day-ahead my-study --date 2020-08-12 --hours 7,17
     """
-    from pima_core.study.study import Study
+    from pima_core.study.runner import StudyRunner
 
-    opened = Study.open(study)
+    opened = StudyRunner.open(study)
     day, only = opened.parse_date(date), parse_hours(hours)
     opened.hours(day, only)
     opened.require_day(day)
@@ -27,7 +27,7 @@ def day_ahead(study: StudyPath, date: Date, hours: Hours = None) -> None:
     terminal.finish(infeasible)
 
 
-def run_day_ahead(study: "Study", day: Day, hours: list[int] | None) -> int:
+def run_day_ahead(study: "StudyRunner", day: Day, hours: list[int] | None) -> int:
     """Run the flow and show its table; gives the number of infeasible hours."""
     from pima_flows.day_ahead import day_ahead as flow
     from pima_flows.facts import commitment_facts, training_facts

@@ -26,15 +26,15 @@ def demo(
 
     Example: pima demo texas2000 --out texas
     """
-    from pima_core.study.examples import EXAMPLES, write_example
-    from pima_core.study.study import Study
+    from pima_core.study.config.examples import EXAMPLES, write_example
+    from pima_core.study.runner import StudyRunner
 
     name = example.strip().lower()
     if name not in EXAMPLES:
         cure = suggestion(name, EXAMPLES) or f" Choose {', '.join(EXAMPLES)}."
         raise InputError(f'There is no demo of "{example}".{cure}')
     plan = EXAMPLES[name]
-    study = Study.open(write_example(name, out or Path("pima-demo", name)))
+    study = StudyRunner.open(write_example(name, out or Path("pima-demo", name)))
     with terminal.progress(f"Reading {name}"):
         study.require_day(plan.day)
     for note in study.system.notes:

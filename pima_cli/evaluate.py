@@ -23,9 +23,9 @@ def evaluate(
     """
     with terminal.progress("Evaluating") as say:
         from pima_core.report.case_study import evaluation, tables
-        from pima_core.study.study import Study
+        from pima_core.study.runner import StudyRunner
 
-        opened = Study.open(study)
+        opened = StudyRunner.open(study)
         rows = evaluation.evaluate(opened, out, say)
     files = {"Page": str(out / "index.html"), "Table": str(out / "cases.parquet")}
     terminal.show(f"The paper's case study on {opened.name}", tables.in_brief(rows) | files)

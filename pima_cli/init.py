@@ -19,7 +19,7 @@ def init(
 
     Example: pima init rts-gmlc my-study
     """
-    from pima_core.study.examples import write_example
+    from pima_core.study.config.examples import write_example
 
     path = write_example(example, folder)
     terminal.say(f"Wrote {path}")

@@ -11,7 +11,7 @@ from pima_cli.running import prefect_server, watching
 from pima_core.errors import InputError
 
 if TYPE_CHECKING:
-    from pima_core.study.study import Study
+    from pima_core.study.runner import StudyRunner
 
 
 def real_time(
@@ -36,9 +36,9 @@ def real_time(
 
     Example: pima real-time my-study --at "2020-08-12 17:05" --draw 10000
     """
-    from pima_core.study.study import Study
+    from pima_core.study.runner import StudyRunner
 
-    opened = Study.open(study)
+    opened = StudyRunner.open(study)
     if flows and out is None:
         raise InputError("--flows adds a table to those of --out. Give --out DIR too.")
     opened.check_run(opened.parse_time(at), scenarios, draw, method)
@@ -57,7 +57,7 @@ def real_time(
     terminal.finish(infeasible)
 
 
-def run_real_time(study: "Study", at: str, **options: Any) -> int:
+def run_real_time(study: "StudyRunner", at: str, **options: Any) -> int:
     """Run the flow and show its table; gives the number of infeasible scenarios."""
     from pima_flows.facts import run_facts
     from pima_flows.real_time import real_time as flow

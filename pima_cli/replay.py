@@ -8,7 +8,7 @@ from pima_cli.options import StudyPath
 from pima_cli.running import Date, Hours, parse_hours, prefect_server, watching
 
 if TYPE_CHECKING:
-    from pima_core.study.study import Study
+    from pima_core.study.runner import StudyRunner
 
 
 def replay(study: StudyPath, date: Date, hours: Hours = None) -> None:
@@ -16,9 +16,9 @@ def replay(study: StudyPath, date: Date, hours: Hours = None) -> None:
 
     Example: pima replay my-study --date 2020-08-12
     """
-    from pima_core.study.study import Study
+    from pima_core.study.runner import StudyRunner
 
-    opened = Study.open(study)
+    opened = StudyRunner.open(study)
     day, only = opened.parse_date(date), parse_hours(hours)
     opened.require_actuals(day, only)
     opened.require_commitment(day)
@@ -27,7 +27,7 @@ def replay(study: StudyPath, date: Date, hours: Hours = None) -> None:
     terminal.finish(infeasible)
 
 
-def run_replay(study: "Study", day: Day, hours: list[int] | None) -> int:
+def run_replay(study: "StudyRunner", day: Day, hours: list[int] | None) -> int:
     """Run the flow and show its table; gives the number of infeasible intervals."""
     from pima_flows.facts import replay_facts
     from pima_flows.replay import replay as flow

@@ -37,9 +37,9 @@ def report(
     """
     with terminal.progress("Writing the report") as say:
         from pima_core.report.day_page import write_report
-        from pima_core.study.study import Study
+        from pima_core.study.runner import StudyRunner
 
-        opened = Study.open(study)
+        opened = StudyRunner.open(study)
         day = opened.parse_date(date)
         has_date = at is not None and at.strip()[:4].isdigit() and len(at.strip()) > 8
         moment = None if at is None else opened.parse_time(at if has_date else f"{day} {at}")

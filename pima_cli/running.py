@@ -14,7 +14,7 @@ from pima_cli import terminal
 from pima_core.errors import InputError
 
 if TYPE_CHECKING:
-    from pima_core.study.study import Study
+    from pima_core.study.runner import StudyRunner
 
 INTERRUPTED = 130
 
@@ -42,7 +42,7 @@ def parse_hours(typed: str | None) -> list[int] | None:
 
 
 @contextmanager
-def prefect_server(study: "Study") -> Iterator[None]:
+def prefect_server(study: "StudyRunner") -> Iterator[None]:
     """A server for all the flows of the block. Ctrl-C stops it, and then the process."""
     from pima_flows.server.launch import server_for_command, wait_for_server
 

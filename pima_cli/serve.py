@@ -11,7 +11,7 @@ from pima_cli import terminal
 from pima_cli.options import StudyPath
 
 if TYPE_CHECKING:
-    from pima_core.study.study import Study
+    from pima_core.study.runner import StudyRunner
 
 _STOPS = (signal.SIGINT, signal.SIGTERM)
 
@@ -26,12 +26,12 @@ def serve(
 
     Example: pima serve my-study --port 4200
     """
-    from pima_core.study.study import Study
+    from pima_core.study.runner import StudyRunner
 
     for stop in _STOPS:
         signal.signal(stop, _interrupt)
     with suppress(KeyboardInterrupt):
-        opened = Study.open(study)
+        opened = StudyRunner.open(study)
         with terminal.progress(f"Reading {opened.name}"):
             opened.check()
         _serve(opened, port)
@@ -40,7 +40,7 @@ def serve(
     terminal.say("Stopped. Unfinished runs resume at the next start.")
 
 
-def _serve(study: "Study", port: int) -> None:
+def _serve(study: "StudyRunner", port: int) -> None:
     """Returns only if the server dies."""
     from pima_flows.server.launch import server_for_serving, stop_telemetry, wait_for_server
 

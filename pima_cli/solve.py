@@ -37,8 +37,8 @@ def solve(
         raise InputError("--summary-only writes no flows and no prices. Drop it, or the other.")
     with terminal.progress(f"Solving {case.name}") as say:
         from pima_core.formats.matpower import read_grid
-        from pima_core.study.bare_case import solve_case
-        from pima_core.study.export import Kept
+        from pima_core.results.bare_case import solve_case
+        from pima_core.results.export import Kept
         from pima_flows.facts import outcome_facts
 
         grid = read_grid(case)

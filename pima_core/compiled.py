@@ -57,7 +57,7 @@ def named_for_sources(folder: Path) -> Callable[[Function], Function]:
 
     A new name also keeps Numba from unpickling the argument types of an earlier version.
     """
-    digest = zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.glob("*.py"))))
+    digest = zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py"))))
 
     def rename(function: Function) -> Function:
         function.__qualname__ += f"_{digest:08x}"

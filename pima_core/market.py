@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from pima_core.blas import one_blas_thread
-from pima_core.clearing.fallback import clear_by_reference
-from pima_core.clearing.problem import Problem
+from pima_core.clearing.problem.problem import Problem
+from pima_core.clearing.reference.fallback import clear_by_reference
 from pima_core.clearing.result import Result
-from pima_core.clearing.search import Start, clear_certified, clear_once
-from pima_core.clearing.sheet import Sheet
+from pima_core.clearing.solver.search import Start, clear_certified, clear_once
+from pima_core.clearing.solver.sheet import Sheet
 from pima_core.errors import InputError, suggestion
 from pima_core.formats.scenarios import read_scenarios
 from pima_core.grid.model import Grid

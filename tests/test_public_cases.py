@@ -5,7 +5,7 @@ from pytest import approx
 
 import pima_core as pima
 from benchmarks.public_grids import buses_in_name, case_files, matpower_costs
-from pima_core.clearing.plain_certificate import violations
+from pima_core.verify.plain_certificate import violations
 
 COSTS = matpower_costs()
 QUICK = [name for name in COSTS if buses_in_name(name + "0" * ("RTS" in name)) <= 600]

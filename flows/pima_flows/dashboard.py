@@ -12,8 +12,9 @@ from typing import Any
 from prefect.artifacts import create_table_artifact
 from prefect.events import emit_event
 
-from pima_core.study.study import Study
-from pima_core.study.summaries import Outcome, RunSummary
+from pima_core.results.summaries import Outcome
+from pima_core.study.runner import StudyRunner
+from pima_core.study.summaries import RunSummary
 from pima_flows.facts import Facts, binding_rows
 from pima_tasks.policy import say
 
@@ -28,18 +29,18 @@ def slug(name: str) -> str:
     return "-".join(re.findall("[a-z0-9]+", name.lower()))[:100] or "study"
 
 
-def resource_id(study: Study) -> str:
+def resource_id(study: StudyRunner) -> str:
     """What events call the study."""
     return f"{STUDY_RESOURCE}{slug(study.name)}"
 
 
-def publish_table(study: Study, key: str, description: str, rows: list[Facts]) -> None:
+def publish_table(study: StudyRunner, key: str, description: str, rows: list[Facts]) -> None:
     """Runs share a key, so the Artifacts page shows the study's latest and its history."""
     if rows:
         create_table_artifact(list(rows), f"{slug(study.name)}-{key}", description)
 
 
-def publish_results(study: Study, key: str, facts: Facts, outcome: Outcome) -> None:
+def publish_results(study: StudyRunner, key: str, facts: Facts, outcome: Outcome) -> None:
     """A run's figures and its binding constraints."""
     rows = [{"Figure": name, "Value": value} for name, value in facts.items()]
     publish_table(study, key, "Results", rows)
@@ -52,7 +53,7 @@ def warn(warnings: Iterable[str]) -> None:
         say(warning, logging.WARNING)
 
 
-def announce_outcome(study: Study, outcome: Outcome, **context: str) -> None:
+def announce_outcome(study: StudyRunner, outcome: Outcome, **context: str) -> None:
     """Emit the events for shed load and for infeasible cases, where there are any."""
     if outcome.shedding and outcome.shed_mw:
         shed = {"count": outcome.shedding, "max_mw": outcome.shed_mw.high}
@@ -62,7 +63,7 @@ def announce_outcome(study: Study, outcome: Outcome, **context: str) -> None:
         _emit(study, INFEASIBLE, {**context, **infeasible, "of": outcome.count})
 
 
-def announce_model(study: Study, summary: RunSummary, **context: str) -> None:
+def announce_model(study: StudyRunner, summary: RunSummary, **context: str) -> None:
     """Emit the event for a model that was trained but no longer saves any work."""
     if summary.model in ("damaged", "stale"):
         _emit(study, MODEL_UNHELPFUL, {**context, "reason": summary.model})
@@ -70,6 +71,6 @@ def announce_model(study: Study, summary: RunSummary, **context: str) -> None:
         _emit(study, MODEL_UNHELPFUL, {**context, "reason": "poor guesses"})
 
 
-def _emit(study: Study, event: str, payload: dict[str, Any]) -> None:
+def _emit(study: StudyRunner, event: str, payload: dict[str, Any]) -> None:
     resource = {"prefect.resource.id": resource_id(study), "prefect.resource.name": study.name}
     emit_event(event, resource, payload=payload)

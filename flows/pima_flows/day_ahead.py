@@ -7,7 +7,7 @@ from pathlib import Path
 from prefect.runtime import flow_run
 
 from pima_core.study.clock import DAY
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import CommitmentSummary, SamplingSummary, TrainingSummary
 from pima_flows import dashboard
 from pima_flows.facts import accuracy_rows, commitment_facts
@@ -25,7 +25,7 @@ class DayAhead:
     models: list[TrainingSummary]
 
 
-def _day(study: Study, typed: str | None) -> dt.date:
+def _day(study: StudyRunner, typed: str | None) -> dt.date:
     if typed is None:
         return data_day(study, flow_run.get_scheduled_start_time()) + DAY
     return study.parse_date(typed)
@@ -41,7 +41,7 @@ def day_ahead(study: str, date: str | None = None, hours: list[int] | None = Non
             and `hours` is then by default that of the study's [serve].
         hours: The hours to train, 0 to 23 on the local clock; by default all.
     """
-    opened = Study.open(Path(study))
+    opened = StudyRunner.open(Path(study))
     day = _day(opened, date)
     only = opened.settings.serve.hours if date is None and hours is None else hours
     wanted = opened.hours(day, only)
@@ -64,7 +64,7 @@ def day_ahead(study: str, date: str | None = None, hours: list[int] | None = Non
 
 
 def _train(
-    study: Study, hours: list[dt.datetime]
+    study: StudyRunner, hours: list[dt.datetime]
 ) -> tuple[list[SamplingSummary], list[TrainingSummary]]:
     calls = [{"study": study.path, "hour": study.clock.label(hour)} for hour in hours]
     with study_workers(study, len(calls)) as workers:

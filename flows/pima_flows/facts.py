@@ -2,14 +2,13 @@
 
 from collections.abc import Sequence
 
+from pima_core.results.summaries import Outcome, Spread
 from pima_core.study.clock import Clock
 from pima_core.study.summaries import (
     CommitmentSummary,
-    Outcome,
     ReplaySummary,
     RunSummary,
     SamplingSummary,
-    Spread,
     TrainingSummary,
 )
 

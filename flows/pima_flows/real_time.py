@@ -6,7 +6,7 @@ from pathlib import Path
 from prefect.runtime import flow_run
 
 from pima_core.errors import InputError
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import RunSummary
 from pima_flows import dashboard
 from pima_flows.facts import run_facts
@@ -16,13 +16,13 @@ from pima_flows.workers import study_workers
 from pima_tasks.real_time import clear_part, finish_run, prepare_run
 
 
-def _interval(study: Study, typed: str | None) -> datetime:
+def _interval(study: StudyRunner, typed: str | None) -> datetime:
     if typed is None:
         return data_interval(study, flow_run.get_scheduled_start_time())
     return study.parse_time(typed)
 
 
-def _label(study: Study, typed: str | None) -> str:
+def _label(study: StudyRunner, typed: str | None) -> str:
     return study.clock.label(_interval(study, typed))
 
 
@@ -48,7 +48,7 @@ def real_time(
         out: A folder for the full tables, relative to the study's folder.
         flows: Whether `out` also gets the branch flows.
     """
-    opened = Study.open(Path(study))
+    opened = StudyRunner.open(Path(study))
     interval = _interval(opened, at)
     if scenarios == "":
         raise InputError('No scenario file was named. Give its path as "scenarios".')

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import ReplaySummary
 from pima_flows import dashboard
 from pima_flows.facts import replay_facts
@@ -20,7 +20,7 @@ def replay(study: str, date: str, hours: list[int] | None = None) -> ReplaySumma
         date: The operating day, such as 2020-08-12.
         hours: The hours to replay, 0 to 23 on the local clock; by default all.
     """
-    opened = Study.open(Path(study))
+    opened = StudyRunner.open(Path(study))
     day = opened.parse_date(date)
     summary = run_alone(replay_day, study=opened.path, day=day, hours=hours)
 

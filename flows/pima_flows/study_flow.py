@@ -11,7 +11,7 @@ from prefect.states import Failed
 
 from pima_core.errors import InputError
 from pima_core.study.errors import MissingCommitment
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -21,7 +21,7 @@ NO_COMMITMENT = "NoCommitment"
 
 
 def study_flow(
-    name: str, when: Callable[[Study, dict[str, Any]], object]
+    name: str, when: Callable[[StudyRunner, dict[str, Any]], object]
 ) -> Callable[[Callable[P, R]], Flow[P, R]]:
     """A flow whose first parameter is `study`; `when` gives the time that ends its run's name.
 
@@ -31,7 +31,7 @@ def study_flow(
     def run_name() -> str:
         parameters = flow_run.get_parameters()
         try:
-            study = Study.open(Path(parameters["study"]))
+            study = StudyRunner.open(Path(parameters["study"]))
             return f"{study.name} {name} {when(study, parameters)}"
         except (InputError, OSError):
             return f"{name} with bad input"

@@ -7,13 +7,13 @@ from filelock import FileLock
 
 from pima_core.errors import InputError
 from pima_core.study.clock import INTERVAL
-from pima_core.study.store import write_atomically
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
+from pima_core.study.store.store import write_atomically
 
 _FORMAT = 1
 
 
-def data_interval(study: Study, moment: datetime) -> datetime:
+def data_interval(study: StudyRunner, moment: datetime) -> datetime:
     """The start of the interval that the study's clocks show at `moment`, on the data's day."""
     local = moment.astimezone(study.time_zone)
     day = local.date() + _shift(study, local.date())
@@ -21,12 +21,12 @@ def data_interval(study: Study, moment: datetime) -> datetime:
     return moved - (moved - study.clock.hour_of(moved)) % INTERVAL
 
 
-def data_day(study: Study, moment: datetime) -> date:
+def data_day(study: StudyRunner, moment: datetime) -> date:
     """The operating day in the data that `moment` stands for."""
     return study.clock.day_of(data_interval(study, moment))
 
 
-def _shift(study: Study, real_day: date) -> timedelta:
+def _shift(study: StudyRunner, real_day: date) -> timedelta:
     """`today` stands for the first real day on which it is used, and later days follow on."""
     today = study.settings.serve.today
     if today is None:

@@ -17,7 +17,7 @@ from prefect.futures import as_completed
 from prefect.task_runners import ProcessPoolTaskRunner, TaskRunner, ThreadPoolTaskRunner
 
 from pima_core.errors import InputError
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from pima_flows.console import keep_runs_quiet
 from pima_tasks.policy import say
 
@@ -54,7 +54,7 @@ def run_alone(task: Task[..., R], **parameters: Any) -> R:
 
 
 @contextmanager
-def study_workers(study: Study, tasks: int, urgent: bool = False) -> Iterator[Workers]:
+def study_workers(study: StudyRunner, tasks: int, urgent: bool = False) -> Iterator[Workers]:
     """The workers that the study asks for.
 
     Urgent work goes to the front of a cluster's queue. It stays here if it is a single task, or
@@ -67,7 +67,7 @@ def study_workers(study: Study, tasks: int, urgent: bool = False) -> Iterator[Wo
         yield Workers(runner or stack.enter_context(_started(_local_runner(study, tasks))))
 
 
-def _local_runner(study: Study, tasks: int) -> TaskRunner[Any]:
+def _local_runner(study: StudyRunner, tasks: int) -> TaskRunner[Any]:
     settings = study.settings.workers
     count = min(tasks, settings.count or min(_cores(), _MOST_BY_DEFAULT))
     if settings.kind == "processes" and tasks > 1:
@@ -95,7 +95,7 @@ def _start_worker_process() -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
 
 
-def _join_cluster(study: Study, urgent: bool, stack: ExitStack) -> TaskRunner[Any] | None:
+def _join_cluster(study: StudyRunner, urgent: bool, stack: ExitStack) -> TaskRunner[Any] | None:
     import dask
     from prefect_dask import DaskTaskRunner
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pima_core.arrays import Indices, Mask, Matrix, Vector
-from pima_core.clearing.labels import Family, Positions, members
-from pima_core.clearing.problem import Problem
+from pima_core.clearing.problem.labels import Family, Positions, members
+from pima_core.clearing.problem.problem import Problem
 from pima_core.grid.scenarios import ColumnMap, Scenarios
 
 _NO_PRICE = 1e-9

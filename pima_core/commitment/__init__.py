@@ -1,6 +1,5 @@
-"""Day-ahead unit commitment, its prices and its checker."""
+"""Day-ahead unit commitment and its prices."""
 
-from pima_core.commitment.checker import check
 from pima_core.commitment.schedule import BindingRows, Options, Schedule, State, state_after
 from pima_core.commitment.solve import commit, dispatch
 
@@ -9,7 +8,6 @@ __all__ = [
     "Options",
     "Schedule",
     "State",
-    "check",
     "commit",
     "dispatch",
     "state_after",

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pima_core.arrays import Indices, Matrix, Vector
-from pima_core.clearing.labels import Positions
-from pima_core.clearing.search import CHUNK
+from pima_core.clearing.problem.labels import Positions
+from pima_core.clearing.solver.search import CHUNK
 from pima_core.learning.model import Layer
 
 _FEW = 32

@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from pima_core.arrays import Indices, Matrix, Vector
-from pima_core.clearing.active_set import ActiveSet
-from pima_core.clearing.labels import Family, Positions, members
-from pima_core.clearing.problem import Problem
-from pima_core.clearing.search import Guess, Start
+from pima_core.clearing.problem.labels import Family, Positions, members
+from pima_core.clearing.problem.problem import Problem
+from pima_core.clearing.solver.active_set import ActiveSet
+from pima_core.clearing.solver.search import Guess, Start
 from pima_core.errors import InputError
 from pima_core.grid.scenarios import ColumnMap, read_off
 

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 
 from pima_core.arrays import Indices, Mask, Matrix, Vector
 from pima_core.blas import one_blas_thread
-from pima_core.clearing.active_set import ActiveSet
-from pima_core.clearing.labels import Family, Positions, labels_of, members, split
-from pima_core.clearing.pool import Pool
-from pima_core.clearing.problem import Problem
+from pima_core.clearing.problem.labels import Family, Positions, labels_of, members, split
+from pima_core.clearing.problem.problem import Problem
 from pima_core.clearing.result import Result
-from pima_core.clearing.search import Start, clear_certified
-from pima_core.clearing.wanted import branches_excess, shed_excess, units_excess, value_range
+from pima_core.clearing.solver.active_set import ActiveSet
+from pima_core.clearing.solver.pool import Pool
+from pima_core.clearing.solver.search import Start, clear_certified
+from pima_core.clearing.solver.wanted import branches_excess, shed_excess, units_excess, value_range
 from pima_core.errors import InputError
 from pima_core.grid.scenarios import ColumnMap, Scenarios
 

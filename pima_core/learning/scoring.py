@@ -5,8 +5,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from pima_core.arrays import Indices, Mask
-from pima_core.clearing.labels import Family, Positions, labels_of, members, split
-from pima_core.clearing.problem import Problem
+from pima_core.clearing.problem.labels import Family, Positions, labels_of, members, split
+from pima_core.clearing.problem.problem import Problem
 from pima_core.grid.scenarios import ColumnMap
 from pima_core.learning.model import ACCURACIES, Model
 from pima_core.learning.samples import Samples, widened

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from pima_core.arrays import Indices, Matrix, Vector
-from pima_core.clearing.labels import Positions
-from pima_core.clearing.pool import Pool
-from pima_core.clearing.problem import Problem
+from pima_core.clearing.problem.labels import Positions
+from pima_core.clearing.problem.problem import Problem
+from pima_core.clearing.solver.pool import Pool
 from pima_core.grid.scenarios import ColumnMap
 from pima_core.learning.classifier import Recipe, train_layers
 from pima_core.learning.model import ACCURACIES, Layer, Model, grid_shape

@@ -15,7 +15,7 @@ from pima_core.settlement.books import Hours, settle
 from pima_core.settlement.prices import Zones, congestion_by_constraint
 from pima_core.settlement.records import RECORDS, Periods
 from pima_core.study.clock import as_datetime, as_numpy
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +45,14 @@ class Moment:
 class Day:
     """`real_time` holds the replayed intervals that have an answer, and may be empty."""
 
-    study: Study
+    study: StudyRunner
     operating_day: date
     hours: Hours
     day_ahead: Periods
     real_time: Periods
 
     @classmethod
-    def read(cls, study: Study, day: date) -> "Day":
+    def read(cls, study: StudyRunner, day: date) -> "Day":
         """Needs the day's commitment, and takes whatever else has been run."""
         study.require_commitment(day)
         starts, grid = study.hours(day), study.system.grid

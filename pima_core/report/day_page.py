@@ -12,11 +12,11 @@ from pima_core.report.findings import findings
 from pima_core.report.layout import Layout
 from pima_core.report.page import counted, make_folder, prepare_file, write_page
 from pima_core.report.risk_figure import risk_figure
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 
 
 def write_report(
-    study: Study,
+    study: StudyRunner,
     day: date,
     out: Path,
     progress: Callable[[str], None] = lambda _: None,

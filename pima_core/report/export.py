@@ -11,7 +11,7 @@ from pima_core.arrays import Matrix
 from pima_core.formats.nyiso_prices import write_prices
 from pima_core.report.day import Day
 from pima_core.settlement.records import Periods
-from pima_core.study.store import TIME, write_atomically
+from pima_core.study.store.store import TIME, write_atomically
 
 _REPORTS = {"day ahead": "damlbmp", "real time": "realtime"}
 

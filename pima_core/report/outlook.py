@@ -7,7 +7,7 @@ import numpy as np
 from pima_core.arrays import Matrix
 from pima_core.report.day import Day
 from pima_core.settlement.risk import Outcomes, mean_and_quantiles
-from pima_core.study.drawing import Purpose, draw
+from pima_core.study.inputs.drawing import Purpose, draw
 
 SCENARIOS = 200
 

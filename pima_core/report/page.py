@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 
 from pima_core.errors import InputError
-from pima_core.study.store import write_atomically
+from pima_core.study.store.store import write_atomically
 
 MISSING = "–"
 

@@ -8,12 +8,12 @@ import numpy as np
 from pima_core.errors import InputError
 from pima_core.grid.network import Network
 from pima_core.grid.system import Series
+from pima_core.results.summaries import Findings
 from pima_core.study.clock import as_datetime
-from pima_core.study.day_ahead import given_commitment, skipped_contingencies
-from pima_core.study.inputs import Inputs
-from pima_core.study.security import with_outages
-from pima_core.study.store import Store
-from pima_core.study.summaries import Findings
+from pima_core.study.day_ahead.commit import given_commitment, skipped_contingencies
+from pima_core.study.inputs.inputs import Inputs
+from pima_core.study.inputs.security import with_outages
+from pima_core.study.store.store import Store
 
 _SUMMER = (6, 7, 8)
 _PAPER_DAYS = (date(2018, 8, 28), date(2018, 2, 13))

@@ -11,51 +11,11 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
+from pima_core.results.summaries import Outcome
+
 ModelState = Literal["used", "missing", "damaged", "stale", "not needed"]
 Share = Annotated[float, BeforeValidator(lambda value: nan if value is None else value)]
 """NaN where nothing could be measured, which JSON holds as null."""
-
-
-@dataclass(frozen=True)
-class Spread:
-    """The least, mean and greatest of some values."""
-
-    low: float
-    mean: float
-    high: float
-
-
-@dataclass(frozen=True)
-class BindingConstraint:
-    """A constraint, the share of cases in which it binds, and its mean |shadow price| in those."""
-
-    name: str
-    share: float
-    shadow_price: float
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """Cleared cases in brief. A case is a scenario, an interval or a day-ahead hour.
-
-    A spread is None where no case has an answer.
-    """
-
-    count: int
-    paths: dict[str, int]
-    certified: int
-    mean_pivots: float
-    cost: Spread | None
-    lmp: Spread | None
-    shed_mw: Spread | None
-    curtailed_mw: Spread | None
-    shedding: int
-    """How many cases shed load."""
-    infeasible: int
-    causes: tuple[tuple[str, str], ...]
-    """The first few infeasible cases, each with its cause."""
-    binding: tuple[BindingConstraint, ...]
-    """Those that bind most often."""
 
 
 @dataclass(frozen=True)
@@ -165,13 +125,3 @@ class ReplaySummary:
     folder: str
     warnings: tuple[str, ...] = ()
     reused: bool = False
-
-
-@dataclass(frozen=True)
-class Findings:
-    """What `pima check` says of a study."""
-
-    facts: dict[str, str]
-    notes: tuple[str, ...] = ()
-    """What is assumed or not modelled."""
-    warnings: tuple[str, ...] = ()

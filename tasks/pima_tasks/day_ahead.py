@@ -3,28 +3,28 @@
 from datetime import date
 from pathlib import Path
 
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import CommitmentSummary, SamplingSummary, TrainingSummary
 from pima_tasks.policy import say, study_task
 
 
 @study_task("commit {day}")
 def commit_day(study: Path, day: date) -> CommitmentSummary:
-    return Study.open(study).commit(day, say)
+    return StudyRunner.open(study).commit(day, say)
 
 
 @study_task("sample {hour}")
 def sample_hour(study: Path, hour: str) -> SamplingSummary:
-    opened = Study.open(study)
+    opened = StudyRunner.open(study)
     return opened.sample(opened.parse_time(hour), say)
 
 
 @study_task("train {hour}")
 def train_hour(study: Path, hour: str) -> TrainingSummary:
-    opened = Study.open(study)
+    opened = StudyRunner.open(study)
     return opened.train(opened.parse_time(hour), say)
 
 
 @study_task("prune old samples")
 def prune_samples(study: Path, day: date) -> None:
-    Study.open(study).prune(day)
+    StudyRunner.open(study).prune(day)

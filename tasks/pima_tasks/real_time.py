@@ -3,7 +3,7 @@
 from datetime import date, datetime
 from pathlib import Path
 
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import ReplaySummary, Run, RunSummary
 from pima_tasks.policy import say, study_task
 
@@ -18,19 +18,19 @@ def prepare_run(
     export: bool,
     flows: bool,
 ) -> Run:
-    return Study.open(study).prepare_run(at, scenarios, draw, method, export, flows)
+    return StudyRunner.open(study).prepare_run(at, scenarios, draw, method, export, flows)
 
 
 @study_task("clear part {part}")
 def clear_part(study: Path, run: Run, part: int) -> None:
-    Study.open(study).clear_part(run, part)
+    StudyRunner.open(study).clear_part(run, part)
 
 
 @study_task("store results")
 def finish_run(study: Path, run: Run, out: Path | None) -> RunSummary:
-    return Study.open(study).finish_run(run, out)
+    return StudyRunner.open(study).finish_run(run, out)
 
 
 @study_task("replay {day}")
 def replay_day(study: Path, day: date, hours: list[int] | None) -> ReplaySummary:
-    return Study.open(study).replay(day, hours, say)
+    return StudyRunner.open(study).replay(day, hours, say)

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from pima_core import Market
-from pima_core.clearing.active_set import ActiveSet
-from pima_core.clearing.labels import Family, labels_of
-from pima_core.clearing.plain_certificate import violations
-from pima_core.clearing.problem import Problem
-from pima_core.clearing.search import Start, clear_once
+from pima_core.clearing.problem.labels import Family, labels_of
+from pima_core.clearing.problem.problem import Problem
+from pima_core.clearing.solver.active_set import ActiveSet
+from pima_core.clearing.solver.search import Start, clear_once
 from pima_core.grid.rules import Rules
 from pima_core.grid.scenarios import ColumnMap, Scenarios
+from pima_core.verify.plain_certificate import violations
 from tests.grids import triangle, two_buses
 
 

@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 from pima_core import Market
-from pima_core.clearing import search
+from pima_core.clearing.solver import search
 from tests.grids import build, triangle
 
 

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from pima_core import Market
-from pima_core.clearing.plain_certificate import violations
 from pima_core.grid.rules import Rules
 from pima_core.grid.scenarios import Scenarios
+from pima_core.verify.plain_certificate import violations
 from tests.grids import random_grid
 
 STEPS = ((0.0, 200.0), (5.0, 1000.0), (20.0, 4000.0))

@@ -5,8 +5,8 @@ import pytest
 from pytest import approx
 
 from pima_core import Market
-from pima_core.clearing.plain_certificate import violations
 from pima_core.grid.scenarios import Scenarios
+from pima_core.verify.plain_certificate import violations
 from tests.grids import build, two_buses
 
 

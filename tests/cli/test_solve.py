@@ -10,7 +10,7 @@ from pytest import approx
 
 from pima_core.formats.matpower import read_grid
 from pima_core.market import Market
-from pima_core.study import bare_case, export
+from pima_core.results import bare_case, export
 from tests.formats.case_files import CASES, edited
 
 EXPECTED = json.loads((CASES / "expected.json").read_text())

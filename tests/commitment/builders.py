@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pima_core.commitment import Options, State, check, commit
+from pima_core.commitment import Options, State, commit
 from pima_core.grid.rules import Rules
 from pima_core.grid.system import Units
+from pima_core.verify.schedule import check
 from tests.grids import build
 
 EXACT = Options(gap=0.0, reserve_share=0.0)

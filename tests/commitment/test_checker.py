@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pima_core.commitment import Options, check
+from pima_core.commitment import Options
 from pima_core.grid.model import DcLine, Interface
 from pima_core.grid.rules import Rules
+from pima_core.verify.schedule import check
 from tests.commitment.builders import EXACT, changed, checked, state_of, units_of
 from tests.grids import build
 

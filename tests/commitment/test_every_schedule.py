@@ -7,9 +7,10 @@ import pytest
 from pytest import approx
 from scipy.optimize import linprog
 
-from pima_core.commitment import Options, State, check, commit
+from pima_core.commitment import Options, State, commit
 from pima_core.grid.offer import Offer
 from pima_core.grid.rules import Rules
+from pima_core.verify.schedule import check
 from tests.commitment.builders import units_of
 from tests.grids import build
 

@@ -7,9 +7,10 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from pima_core.commitment import Options, check, commit, dispatch, state_after
+from pima_core.commitment import Options, commit, dispatch, state_after
 from pima_core.errors import InputError
 from pima_core.grid.rules import Rules
+from pima_core.verify.schedule import check
 from tests.commitment.builders import changed, state_of, units_of
 from tests.grids import random_grid
 

@@ -39,10 +39,10 @@ def connected(api, monkeypatch, tmp_path):
 
 @pytest.fixture(scope="session")
 def _prepared(tmp_path_factory):
-    from pima_core.study.study import Study
+    from pima_core.study.runner import StudyRunner
     from tests.studies import AT, DAY, write_study
 
-    study = Study.open(write_study(tmp_path_factory.mktemp("prepared")))
+    study = StudyRunner.open(write_study(tmp_path_factory.mktemp("prepared")))
     study.commit(DAY)
     study.train(study.clock.hour_of(study.parse_time(AT)))
     return study.folder

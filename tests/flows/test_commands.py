@@ -8,7 +8,7 @@ import pytest
 from pima_cli.main import main
 from pima_cli.running import parse_hours
 from pima_core.errors import InputError
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from tests.flows.harness import living, run, started, stored, until
 from tests.studies import AT, DAY, write_settings
 
@@ -76,7 +76,7 @@ def test_init_writes_a_study_that_opens(pima, tmp_path):
     status, said = pima("init", "RTS-GMLC", tmp_path / "new")
     assert status == 0
     assert "pima check" in said
-    assert Study.open(tmp_path / "new").settings.data.source == "rts-gmlc"
+    assert StudyRunner.open(tmp_path / "new").settings.data.source == "rts-gmlc"
 
 
 def test_a_port_in_use_is_refused(prepared):

@@ -7,7 +7,7 @@ from collections import Counter
 import pytest
 
 from pima_core.errors import InputError
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from pima_flows.day_ahead import day_ahead
 from pima_flows.real_time import real_time
 from pima_flows.replay import replay
@@ -108,7 +108,7 @@ def test_bad_input_fails_the_run_with_its_cause(connected, prepared, name, at, s
 @pytest.mark.parametrize(("code", "calls"), [(errno.ESTALE, 2), (errno.ENOSPC, 1), (None, 1)])
 def test_only_a_transient_fault_is_tried_again(connected, prepared, monkeypatch, code, calls):
     fault = OSError(code, "fault") if code else ZeroDivisionError("fault")
-    clear_part, attempts = Study.clear_part, []
+    clear_part, attempts = StudyRunner.clear_part, []
 
     def failing_once(*arguments):
         attempts.append(arguments)
@@ -116,7 +116,7 @@ def test_only_a_transient_fault_is_tried_again(connected, prepared, monkeypatch,
             raise fault
         clear_part(*arguments)
 
-    monkeypatch.setattr(Study, "clear_part", failing_once)
+    monkeypatch.setattr(StudyRunner, "clear_part", failing_once)
     study = prepared()
     state = real_time(str(study), AT, draw=10, return_state=True)
     assert len(attempts) == calls

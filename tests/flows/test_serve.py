@@ -6,8 +6,8 @@ from types import SimpleNamespace
 import polars as pl
 import pytest
 
-from pima_core.study.steps import COMMIT
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
+from pima_core.study.store.steps import COMMIT
 from tests.browser import browser_page
 from tests.flows.harness import living, run, serving, stored, until
 from tests.studies import DAY, LONG_DAY, write_study
@@ -58,7 +58,7 @@ def _switch_off_schedule(api):
 
 
 def rows_at(study, at):
-    return stored(study, "summary").filter(pl.col("time") == Study.open(study).parse_time(at))
+    return stored(study, "summary").filter(pl.col("time") == StudyRunner.open(study).parse_time(at))
 
 
 def keys(api, run):
@@ -116,7 +116,7 @@ def test_a_bad_file_is_set_aside_with_the_reason(served, name):
 
 
 def test_a_late_day_ahead_run_does_not_hold_up_real_time(served):
-    study, api = Study.open(served.study), served.api
+    study, api = StudyRunner.open(served.study), served.api
     # Whoever holds this lock is committing that day, and the run must wait for them.
     with study.store.lock(LONG_DAY, COMMIT):
         late = api.call(

@@ -2,8 +2,8 @@
 
 import pytest
 
-from pima_core.study.steps import COMMIT
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
+from pima_core.study.store.steps import COMMIT
 from tests.flows.harness import living, run, serving, stored, until
 from tests.studies import AT, DAY, write_study
 
@@ -15,7 +15,7 @@ WIND = "available:4\n10\n80\n"
 @pytest.mark.parametrize("stop", ["kill", "ctrl-c"])
 def test_an_unfinished_run_and_a_waiting_file_resume_at_the_next_start(tmp_path, stop):
     study = write_study(tmp_path, serve={"day_ahead_cron": ""})
-    with Study.open(study).store.lock(DAY, COMMIT), serving(study) as (first, api):
+    with StudyRunner.open(study).store.lock(DAY, COMMIT), serving(study) as (first, api):
         deployment = api.call("/deployments/name/day-ahead/five-buses", "GET")
         parameters = {"date": str(DAY), "hours": [17]}
         held = api.call(f"/deployments/{deployment['id']}/create_flow_run", parameters=parameters)

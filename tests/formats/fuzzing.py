@@ -22,9 +22,9 @@ import polars as pl
 
 from pima_core.errors import InputError
 from pima_core.formats.matpower import read_grid
-from pima_core.study.bare_case import solve_case
-from pima_core.study.case_check import check_grid
-from pima_core.study.export import Kept
+from pima_core.results.bare_case import solve_case
+from pima_core.results.case_check import check_grid
+from pima_core.results.export import Kept
 from tests.formats.case_files import CASES, as_mat
 
 HANG_S = 120

@@ -11,8 +11,8 @@ from pima_core.errors import InputError
 from pima_core.formats.new_york import read_system
 from pima_core.formats.nyiso.fuel_mix import read_fuel_mix
 from pima_core.formats.nyiso.loads import read_actuals, read_forecasts
-from pima_core.study.examples import write_example
-from pima_core.study.study import Study
+from pima_core.study.config.examples import write_example
+from pima_core.study.runner import StudyRunner
 from tests.formats.new_york_files import isolf, pal, write_downloads
 
 SHARED = Path(__file__).parents[3] / "shared" / "data"
@@ -56,7 +56,7 @@ def test_the_models_traps_are_avoided(tmp_path):
 )
 def test_a_clock_change_day_runs_in_full(tmp_path, day, clock_hours):
     write_downloads(tmp_path / "downloads", day)
-    study = Study.open(write_example("new-york", tmp_path))
+    study = StudyRunner.open(write_example("new-york", tmp_path))
     forecast, hours = study.system.forecast, 25 if day == "2018-11-04" else 23
     assert forecast.values[:, 0].tolist() == list(range(100, 100 + hours))
     wind = forecast.values[:4, forecast.columns.index("available:Breeze 1")]
@@ -158,7 +158,7 @@ def test_the_real_downloads_show_the_peak_of_2018():
 )
 def test_real_days_run_with_no_load_shed(tmp_path, day, hours):
     shutil.copytree(SHARED, tmp_path / "downloads")
-    study = Study.open(write_example("new-york", tmp_path))
+    study = StudyRunner.open(write_example("new-york", tmp_path))
     committed = study.commit(date.fromisoformat(day))
     assert (committed.violations, committed.outcome.shedding) == ((), 0)
     replayed = study.replay(date.fromisoformat(day)).outcome

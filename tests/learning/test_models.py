@@ -11,8 +11,7 @@ from pytest import approx
 
 import pima_core as pima
 from benchmarks.public_grids import scenarios, windy_grid
-from pima_core.clearing.certificate import TOLERANCE
-from pima_core.clearing.plain_certificate import violations
+from pima_core.clearing.kernel.certificate import TOLERANCE
 from pima_core.formats.scenarios import read_scenarios
 from pima_core.grid.rules import Rules
 from pima_core.grid.scenarios import Scenarios
@@ -20,6 +19,7 @@ from pima_core.learning import guessing, noise
 from pima_core.learning.samples import Samples, label
 from pima_core.learning.scoring import misclassified
 from pima_core.learning.training import fit
+from pima_core.verify.plain_certificate import violations
 from tests.grids import build, triangle, two_buses
 
 

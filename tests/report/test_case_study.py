@@ -12,7 +12,7 @@ from pima_core.report.case_study.cases import six_cases
 from pima_core.report.case_study.errors import Errors
 from pima_core.report.case_study.evaluation import evaluate
 from pima_core.report.case_study.tables import size
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from tests.grids import build, triangle
 from tests.studies import write_study
 
@@ -75,7 +75,7 @@ def test_a_missing_answer_is_counted_and_is_no_perfect_score():
 
 def test_the_six_cases_are_three_times_at_two_wind_levels(tmp_path):
     days = {"summer_day": "2021-11-03", "winter_day": "2021-11-07"}
-    study = Study.open(write_study(tmp_path, evaluate=days))
+    study = StudyRunner.open(write_study(tmp_path, evaluate=days))
     cases = list(six_cases(study, print))
     assert [(case.name, study.clock.label(case.time)) for case in cases[1::2]] == [
         ("S7H", "2021-11-03 07:00"),
@@ -91,12 +91,15 @@ def test_the_six_cases_are_three_times_at_two_wind_levels(tmp_path):
 
 def test_a_grid_without_wind_gets_the_noise_on_its_loads(tmp_path):
     alone = dict.fromkeys(("forecast", "actual", "units"))
-    case = next(six_cases(Study.open(write_study(tmp_path, data=alone)), print))
+    case = next(six_cases(StudyRunner.open(write_study(tmp_path, data=alone)), print))
     assert case.draw(0.1, 5).columns == ("zone:1", "zone:2")
 
 
 def test_a_day_that_the_data_lack_is_refused_before_any_work(tmp_path):
-    study, steps = Study.open(write_study(tmp_path, evaluate={"winter_day": "2021-02-13"})), []
+    study, steps = (
+        StudyRunner.open(write_study(tmp_path, evaluate={"winter_day": "2021-02-13"})),
+        [],
+    )
     with pytest.raises(InputError, match="no forecast for 2021-02-13"):
         evaluate(study, tmp_path / "out", steps.append)
     assert steps == []

@@ -15,7 +15,7 @@ from pima_core.report.export import export_day
 from pima_core.report.findings import findings
 from pima_core.report.outlook import zonal_bands
 from pima_core.settlement.books import imbalance
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from tests.studies import AT, DAY, LONG_DAY, write_settings, write_study
 
 
@@ -57,7 +57,7 @@ def test_a_whole_day_has_every_section_and_every_axis_a_unit(run_study, tmp_path
 
 
 def test_a_day_that_was_only_committed_says_what_is_missing(tmp_path):
-    study = Study.open(write_study(tmp_path))
+    study = StudyRunner.open(write_study(tmp_path))
     study.commit(LONG_DAY)
     text = text_of(write_report(study, LONG_DAY, tmp_path / "day.html", export=tmp_path / "out"))
     assert "No interval has been replayed." in text
@@ -69,7 +69,7 @@ def test_a_day_that_was_only_committed_says_what_is_missing(tmp_path):
 
 
 def test_a_few_replayed_hours_are_set_against_the_same_hours_of_the_plan(tmp_path):
-    study = Study.open(write_study(tmp_path))
+    study = StudyRunner.open(write_study(tmp_path))
     study.commit(DAY)
     study.replay(DAY, [7, 17])
     day = Day.read(study, DAY)
@@ -81,11 +81,11 @@ def test_a_few_replayed_hours_are_set_against_the_same_hours_of_the_plan(tmp_pat
     assert day.moment_at(study.parse_time(f"{DAY} 12:35")).market == "day ahead"
 
     write_settings(tmp_path, wind={"base": 0.5})
-    assert "have changed since" in findings(Day.read(Study.open(tmp_path), DAY))[0]
+    assert "have changed since" in findings(Day.read(StudyRunner.open(tmp_path), DAY))[0]
 
 
 def test_shedding_and_uncertified_answers_are_among_the_findings(tmp_path):
-    study = Study.open(write_study(tmp_path))
+    study = StudyRunner.open(write_study(tmp_path))
     study.commit(DAY)
     (tmp_path / "heat.csv").write_text("zone:2\n0\n250\n2000\n3000\n")
     (tmp_path / "idle.csv").write_text("zone:1,zone:2\n0,0\n0,1\n")

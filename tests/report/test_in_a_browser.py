@@ -10,7 +10,7 @@ from pima_core.formats.nyiso_prices import read_prices
 from pima_core.report.case_study.evaluation import evaluate
 from pima_core.report.case_study.trials import Design
 from pima_core.report.day_page import write_report
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from tests.browser import browser_page
 from tests.studies import AT, DAY, write_study
 
@@ -38,7 +38,7 @@ def folder(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         # A MATPOWER file can only number its buses.
         patch.setattr(case_system, "read_system", lambda *files: renamed(read_system(*files)))
-        study = Study.open(write_study(folder, name=NAME))
+        study = StudyRunner.open(write_study(folder, name=NAME))
         study.commit(DAY)
         study.replay(DAY, [17])
         study.real_time(study.parse_time(AT), draw=50)

@@ -6,7 +6,7 @@ from pytest import approx
 
 from pima_core.report.day import Day
 from pima_core.settlement.books import imbalance
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 
 DAY = "2020-08-12"
 STUDY = """
@@ -20,7 +20,7 @@ commitment = { gap = 0.05, look_ahead_h = 0 }
 def day(tmp_path_factory):
     path = tmp_path_factory.mktemp("rts") / "study.toml"
     path.write_text(STUDY)
-    study = Study.open(path)
+    study = StudyRunner.open(path)
     date = study.parse_date(DAY)
     study.commit(date)
     study.replay(date)

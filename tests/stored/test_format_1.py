@@ -10,7 +10,7 @@ from pytest import approx
 
 from pima_core.learning.samples import Samples
 from pima_core.report.day_page import write_report
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 
 FOLDER = Path(__file__).with_name("format-1")
 DAY, AT = date(2021, 11, 5), "2021-11-05 17:05"
@@ -25,7 +25,7 @@ ROWS = {
 
 @pytest.fixture
 def study(tmp_path):
-    return Study.open(shutil.copytree(FOLDER, tmp_path / "study"))
+    return StudyRunner.open(shutil.copytree(FOLDER, tmp_path / "study"))
 
 
 def test_every_table_is_whole(study):

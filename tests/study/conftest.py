@@ -2,20 +2,22 @@ import shutil
 
 import pytest
 
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from tests.studies import AT, DAY, write_settings, write_study
 
 
 @pytest.fixture(scope="session")
 def _committed_folder(tmp_path_factory):
-    study = Study.open(write_study(tmp_path_factory.mktemp("committed")))
+    study = StudyRunner.open(write_study(tmp_path_factory.mktemp("committed")))
     study.commit(DAY)
     return study.folder
 
 
 @pytest.fixture(scope="session")
 def _trained_folder(_committed_folder, tmp_path_factory):
-    study = Study.open(shutil.copytree(_committed_folder, tmp_path_factory.mktemp("a") / "trained"))
+    study = StudyRunner.open(
+        shutil.copytree(_committed_folder, tmp_path_factory.mktemp("a") / "trained")
+    )
     study.train(study.parse_time(AT))
     return study.folder
 
@@ -23,22 +25,22 @@ def _trained_folder(_committed_folder, tmp_path_factory):
 @pytest.fixture
 def committed(_committed_folder, tmp_path):
     """A copy of the tiny study with its day committed."""
-    return Study.open(shutil.copytree(_committed_folder, tmp_path / "study"))
+    return StudyRunner.open(shutil.copytree(_committed_folder, tmp_path / "study"))
 
 
 @pytest.fixture
 def trained(_trained_folder, tmp_path):
     """The same with a model for the hour of `AT`."""
-    return Study.open(shutil.copytree(_trained_folder, tmp_path / "trained"))
+    return StudyRunner.open(shutil.copytree(_trained_folder, tmp_path / "trained"))
 
 
 @pytest.fixture
 def edited():
     """Opens a study again with other settings."""
-    return lambda study, **sections: Study.open(write_settings(study.folder, **sections))
+    return lambda study, **sections: StudyRunner.open(write_settings(study.folder, **sections))
 
 
 @pytest.fixture
 def fresh(tmp_path):
     """Writes and opens the tiny study, with nothing stored."""
-    return lambda **sections: Study.open(write_study(tmp_path / "fresh", **sections))
+    return lambda **sections: StudyRunner.open(write_study(tmp_path / "fresh", **sections))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pima_core.errors import InputError
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from tests.studies import DAY
 
 BARE = {"forecast": None, "actual": None, "units": None}
@@ -54,7 +54,7 @@ def test_a_data_file_that_goes_missing_is_not_served_from_memory(committed):
     committed.check()
     (committed.folder / "units.csv").unlink()
     with pytest.raises(InputError, match="does not exist"):
-        Study.open(committed.path).check()
+        StudyRunner.open(committed.path).check()
 
 
 def test_a_bare_case_runs_on_any_day(fresh):

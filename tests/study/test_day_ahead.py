@@ -7,7 +7,7 @@ from pytest import approx
 
 from pima_core.errors import InputError
 from pima_core.study.errors import MissingCommitment
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from tests.studies import AT, COAL, DAY, GAS, LONG_DAY, WEST_WIND, write_study
 
 SHORT_DAY = date(2021, 3, 14)
@@ -72,7 +72,7 @@ def test_the_look_ahead_stops_where_the_data_do(fresh):
     ],
 )
 def test_a_day_on_which_the_clocks_change(tmp_path, day, hours, only, intervals):
-    study = Study.open(write_study(tmp_path, day, must_run=True))
+    study = StudyRunner.open(write_study(tmp_path, day, must_run=True))
     assert len(study.commit(day).units_on) == hours
     assert study.replay(day, only).outcome.certified == intervals
     times = study.store.read("intervals", day)["time"]
@@ -140,4 +140,4 @@ def test_a_commitment_of_other_generators_is_not_used(committed):
     text = case.read_text().replace("20  0;\n]", "20  0;\n5 0 0 0 0 1 100 1 5 0;\n]")
     case.write_text(text.replace("0   0;\n]", "0   0;\n2 0 0 3 0 1 0;\n]"))
     with pytest.raises(MissingCommitment, match="other generators"):
-        Study.open(committed.path).real_time(AT)
+        StudyRunner.open(committed.path).real_time(AT)

@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 from pima_core.errors import InputError
-from pima_core.study import drawing
-from pima_core.study.drawing import History, Purpose
-from pima_core.study.study import Study
+from pima_core.study.inputs import drawing
+from pima_core.study.inputs.drawing import History, Purpose
+from pima_core.study.runner import StudyRunner
 from tests.studies import AT, DAY
 
 HISTORY = {"errors": "history"}
@@ -39,7 +39,7 @@ def test_past_errors_come_only_from_earlier_days(fresh):
         path = study.folder / "actual.csv"
         raised = pl.col("zone:2") + 50 * (pl.col("time") >= since)
         pl.read_csv(path).with_columns(raised).write_csv(path)
-        return draw(Study.open(study.path)).values
+        return draw(StudyRunner.open(study.path)).values
 
     assert (with_load_raised("2021-11-05T04:00Z") == drawn).all()
     assert (with_load_raised("2021-11-04T04:00Z") != drawn).any()

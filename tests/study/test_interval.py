@@ -7,7 +7,12 @@ from pima_core.grid.offer import Offer
 from pima_core.grid.scenarios import Scenarios
 from pima_core.grid.system import Units
 from pima_core.market import Market
-from pima_core.study.interval import Before, fast_start_offer, with_fast_starts, with_ramps
+from pima_core.study.day_ahead.interval import (
+    Before,
+    fast_start_offer,
+    with_fast_starts,
+    with_ramps,
+)
 from tests.grids import build
 
 YES, NO = True, False

@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from tests.studies import AT, DAY, write_study
 
 
@@ -33,14 +33,14 @@ def tables(study):
 
 @pytest.fixture(scope="module")
 def finished(tmp_path_factory):
-    study = Study.open(write_study(tmp_path_factory.mktemp("finished"), must_run=True))
+    study = StudyRunner.open(write_study(tmp_path_factory.mktemp("finished"), must_run=True))
     run_all(study)
     return study
 
 
 @pytest.fixture
 def copy(finished, tmp_path):
-    return Study.open(shutil.copytree(finished.folder, tmp_path / "moved"))
+    return StudyRunner.open(shutil.copytree(finished.folder, tmp_path / "moved"))
 
 
 @pytest.mark.parametrize(
@@ -87,7 +87,7 @@ def test_a_rerun_redoes_exactly_what_a_changed_row_invalidates(copy, file, time,
     pl.read_csv(path).with_columns(pl.col("zone:1") + 0.01 * (pl.col("time") == time)).write_csv(
         path
     )
-    assert run_all(Study.open(copy.path)) == redone
+    assert run_all(StudyRunner.open(copy.path)) == redone
 
 
 @pytest.mark.parametrize(
@@ -147,9 +147,9 @@ def test_a_change_cut_off_and_then_undone_leaves_no_mixture(copy, finished, edit
 def test_runs_at_once_do_each_step_once(fresh, finished):
     path = fresh(must_run=True).path
     with ThreadPoolExecutor(3) as pool:
-        done = list(pool.map(lambda _: run_all(Study.open(path)), range(3)))
+        done = list(pool.map(lambda _: run_all(StudyRunner.open(path)), range(3)))
     assert sorted(itertools.chain(*done)) == ["commit", "draw", "replay", "sample"]
-    assert tables(Study.open(path)) == tables(finished)
+    assert tables(StudyRunner.open(path)) == tables(finished)
 
 
 def test_each_run_records_what_made_it(finished):

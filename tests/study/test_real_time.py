@@ -4,7 +4,8 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 
 from pima_core.errors import InputError
-from pima_core.study import real_time, run_plan
+from pima_core.study.real_time import run as real_time
+from pima_core.study.real_time import run_plan
 from tests.studies import AT, DAY, GAS
 
 TABLES = ("summary", "lmp", "dispatch", "constraints", "shed", "flow")

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from pima_core.errors import InputError
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from tests.studies import AT, COAL, DAY, GAS, HYDRO, TURBINE, WEST_WIND
 
 
@@ -18,7 +18,7 @@ def matrix(study, table, column, day=DAY):
 def with_actuals(study, change):
     path = study.folder / "actual.csv"
     change(pl.read_csv(path)).write_csv(path)
-    return Study.open(study.path)
+    return StudyRunner.open(study.path)
 
 
 def from_1730(**values):

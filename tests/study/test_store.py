@@ -6,7 +6,7 @@ import pytest
 
 from pima_core.errors import InputError
 from pima_core.study.errors import DamagedFile
-from pima_core.study.store import Store
+from pima_core.study.store.store import Store
 
 DAY = date(2020, 8, 12)
 ROWS = pl.DataFrame({"name": ["a", "b", None], "mw": [1.5, None, 3.0]})

@@ -4,9 +4,9 @@ from pathlib import Path
 import pytest
 
 from pima_core.errors import InputError
-from pima_core.study.examples import EXAMPLES, OWN_CASE, write_example
-from pima_core.study.settings import Settings
-from pima_core.study.study_file import StudyFile
+from pima_core.study.config.examples import EXAMPLES, OWN_CASE, write_example
+from pima_core.study.config.settings import Settings
+from pima_core.study.config.study_file import StudyFile
 
 DATA = '[data]\nsource = "rts-gmlc"\n'
 

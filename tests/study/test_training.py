@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from pima_core.learning.model import Model
-from pima_core.study import training
+from pima_core.study.day_ahead import training
 from tests.studies import AT, DAY
 
 

@@ -12,7 +12,7 @@ from prefect.events import DeploymentEventTrigger
 from prefect.exceptions import ObjectNotFound
 from prefect.types.entrypoint import EntrypointType
 
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from pima_flows.dashboard import STUDY_RESOURCE, resource_id, slug
 from pima_flows.day_ahead import day_ahead
 from pima_flows.real_time import real_time
@@ -24,7 +24,7 @@ logger = logging.getLogger(__name__)
 FLOWS: dict[str, Flow[..., Any]] = {flow.name: flow for flow in (day_ahead, real_time, replay)}
 
 
-def register(study: Study, client: SyncPrefectClient) -> dict[str, UUID]:
+def register(study: StudyRunner, client: SyncPrefectClient) -> dict[str, UUID]:
     """Create or update the deployments, each named for the study; their ids by flow."""
     _warn_of_namesake(study, client)
     wanted = schedules(study)
@@ -48,7 +48,7 @@ def register(study: Study, client: SyncPrefectClient) -> dict[str, UUID]:
     return ids
 
 
-def _warn_of_namesake(study: Study, client: SyncPrefectClient) -> None:
+def _warn_of_namesake(study: StudyRunner, client: SyncPrefectClient) -> None:
     with suppress(ObjectNotFound):
         known = client.read_deployment_by_name(f"{real_time.name}/{slug(study.name)}")
         if (other := known.parameters.get("study")) != str(study.path):
@@ -60,7 +60,7 @@ def _warn_of_namesake(study: Study, client: SyncPrefectClient) -> None:
             )
 
 
-def _scenarios_ready(study: Study) -> DeploymentEventTrigger:
+def _scenarios_ready(study: StudyRunner) -> DeploymentEventTrigger:
     # A missing key becomes "", so that the run fails in plain sight instead of never starting.
     return DeploymentEventTrigger(
         name=f"{slug(study.name)} scenarios ready",

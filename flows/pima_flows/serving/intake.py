@@ -12,7 +12,7 @@ from prefect.exceptions import ObjectNotFound
 
 from pima_core.errors import InputError
 from pima_core.study.errors import MissingCommitment
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from pima_flows.serving.inbox import SUFFIXES, Arrival, Inbox
 from pima_flows.serving.timetable import INBOX
 from pima_flows.study_flow import BAD_INPUT, NO_COMMITMENT
@@ -40,7 +40,7 @@ class Intake:
     So a backlog never stands in the way of an event or of the five-minute schedule.
     """
 
-    def __init__(self, study: Study, client: SyncPrefectClient, deployment: UUID) -> None:
+    def __init__(self, study: StudyRunner, client: SyncPrefectClient, deployment: UUID) -> None:
         self.inbox = Inbox(study.folder / INBOX)
         self._study_path = study.path
         self._client = client
@@ -59,7 +59,7 @@ class Intake:
                 return
 
     def _submit(self, arrival: Arrival, case: _Case, now: float) -> bool:
-        study = Study.open(self._study_path)
+        study = StudyRunner.open(self._study_path)
         try:
             day = _day_named(study, arrival.path)
         except InputError as error:
@@ -113,7 +113,7 @@ class Intake:
             logger.warning("Set aside as %s: %s", target, reason)
 
 
-def _is_committed(study: Study, day: date) -> bool:
+def _is_committed(study: StudyRunner, day: date) -> bool:
     try:
         study.require_commitment(day)
     except MissingCommitment:
@@ -121,7 +121,7 @@ def _is_committed(study: Study, day: date) -> bool:
     return True
 
 
-def _day_named(study: Study, path: Path) -> date:
+def _day_named(study: StudyRunner, path: Path) -> date:
     advice = "Name the file for its interval, like 2020-08-12T1705.csv"
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path.name} is not a scenario file. {advice}, .parquet or .xlsx.")

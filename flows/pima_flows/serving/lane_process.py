@@ -31,7 +31,7 @@ def main(arguments: list[str]) -> None:
     from prefect.exceptions import Abort, ObjectNotFound
     from prefect.flow_engine import run_flow
 
-    from pima_core.study.study import Study
+    from pima_core.study.runner import StudyRunner
     from pima_flows.console import heard_by
     from pima_flows.serving.deployments import FLOWS
 
@@ -40,7 +40,7 @@ def main(arguments: list[str]) -> None:
     terminal.setFormatter(logging.Formatter("Warning: %(message)s"))
     if arguments:
         with contextlib.suppress(InputError):  # The first run will report it.
-            Study.open(Path(arguments[0])).warm_up()
+            StudyRunner.open(Path(arguments[0])).warm_up()
     with heard_by(terminal), get_client(sync_client=True) as client:
         while order := orders.get():
             name, run = order.split()

@@ -22,7 +22,7 @@ from prefect.states import Cancelled, Scheduled
 
 from pima_core.errors import InputError
 from pima_core.study.clock import INTERVAL
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from pima_flows.real_time import real_time
 from pima_flows.serving.deployments import register
 from pima_flows.serving.intake import Intake
@@ -34,7 +34,9 @@ _TICK_S = 0.4
 _UNFINISHED = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
 
 
-def serve(study: Study, on_ready: Callable[[], None], server_lives: Callable[[], bool]) -> None:
+def serve(
+    study: StudyRunner, on_ready: Callable[[], None], server_lives: Callable[[], bool]
+) -> None:
     """Run the study's deployments until KeyboardInterrupt, or until the server is gone for good."""
     with get_client(sync_client=True) as client:
         ids = register(study, client)

@@ -5,14 +5,14 @@ from datetime import UTC, datetime
 from prefect.schedules import Cron, Schedule
 
 from pima_core.errors import InputError
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 from pima_flows.today import data_day
 
 INBOX = "inbox"
 SCENARIOS_READY = "pima.scenarios.ready"
 
 
-def schedules(study: Study) -> dict[str, Schedule]:
+def schedules(study: StudyRunner) -> dict[str, Schedule]:
     """The schedule of each flow that has one."""
     settings, zone = study.settings.serve, study.time_zone.key
     found = {}
@@ -30,7 +30,7 @@ def schedules(study: Study) -> dict[str, Schedule]:
     return found
 
 
-def timetable(study: Study) -> dict[str, str]:
+def timetable(study: StudyRunner) -> dict[str, str]:
     """A line for each way in which a run starts. Refuses what could not be served."""
     inbox, found = study.folder / INBOX, schedules(study)
     if inbox.exists() and not inbox.is_dir():

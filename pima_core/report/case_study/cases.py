@@ -15,7 +15,7 @@ from pima_core.grid.scenarios import Scenarios
 from pima_core.learning.noise import draw
 from pima_core.market import Market
 from pima_core.study.clock import HOUR
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
 
 WINDOW_H = 2
 """Units are committed for this many hours on each side of a case, within its day."""
@@ -26,7 +26,7 @@ class Case:
     """One committed hour. Its name is the season, the clock hour, and B or H for the wind."""
 
     name: str
-    study: Study
+    study: StudyRunner
     time: datetime
     market: Market
 
@@ -56,7 +56,7 @@ class Case:
         return draw(self.market.grid, self.nameplate_mw, count, wind, load, seed)
 
 
-def six_cases(study: Study, progress: Callable[[str], None]) -> Iterator[Case]:
+def six_cases(study: StudyRunner, progress: Callable[[str], None]) -> Iterator[Case]:
     """Each is committed when its turn comes, but a day that the data lack is refused at once."""
     summer, winter = study.case_days
     times = {"S7": (summer, 7), "S17": (summer, 17), "W0": (winter, 0)}
@@ -66,7 +66,7 @@ def six_cases(study: Study, progress: Callable[[str], None]) -> Iterator[Case]:
             yield _committed(name + level[0].upper(), study, level, time, window, progress)
 
 
-def _window(study: Study, day: date, clock_hour: int) -> tuple[datetime, list[datetime]]:
+def _window(study: StudyRunner, day: date, clock_hour: int) -> tuple[datetime, list[datetime]]:
     hours = study.hours(day)
     time = next(hour for hour in hours if study.clock.clock_hour(hour) >= clock_hour)
     window = [hour for hour in hours if abs(hour - time) <= WINDOW_H * HOUR]
@@ -77,7 +77,7 @@ def _window(study: Study, day: date, clock_hour: int) -> tuple[datetime, list[da
 
 def _committed(
     name: str,
-    study: Study,
+    study: StudyRunner,
     level: Literal["base", "high"],
     time: datetime,
     window: list[datetime],

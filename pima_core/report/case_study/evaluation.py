@@ -14,8 +14,8 @@ from pima_core.report.case_study.trials import Design, Trial, run_trials
 from pima_core.report.drawing import picture
 from pima_core.report.layout import Layout
 from pima_core.report.page import counted, prepare_file, write_page
-from pima_core.study.store import write_atomically
-from pima_core.study.study import Study
+from pima_core.study.runner import StudyRunner
+from pima_core.study.store.store import write_atomically
 
 PAPER_DESIGN = Design()
 _MAPPED_CASE = "S17H"
@@ -43,7 +43,7 @@ class _Part:
 
 
 def evaluate(
-    study: Study, out: Path, progress: Callable[[str], None], design: Design = PAPER_DESIGN
+    study: StudyRunner, out: Path, progress: Callable[[str], None], design: Design = PAPER_DESIGN
 ) -> pl.DataFrame:
     """Writes `index.html` and the two Parquet files; gives the rows of `cases.parquet`."""
     names = ("cases.parquet", "cases_without_load_flows.parquet", "index.html")
@@ -75,7 +75,9 @@ def trial_rows(trials: Sequence[Trial]) -> pl.DataFrame:
     )
 
 
-def write_case_study(study: Study, trials: Sequence[Trial], design: Design, out: Path) -> None:
+def write_case_study(
+    study: StudyRunner, trials: Sequence[Trial], design: Design, out: Path
+) -> None:
     """The page."""
     grid, cases = study.system.grid, list(dict.fromkeys(trial.case for trial in trials))
     layout = Layout.of(grid)

@@ -1,0 +1,1 @@
+"""Compiled code and the arrays that it works on."""

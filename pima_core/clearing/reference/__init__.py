@@ -1,0 +1,1 @@
+"""The general solver, as a method of its own and as the fallback."""

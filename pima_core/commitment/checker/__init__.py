@@ -1,8 +1,0 @@
-"""Judges a schedule by the rules as the manual states them.
-
-It shares no code with the model: it reads the same data, and solves its own power flow.
-"""
-
-from pima_core.commitment.checker.verdict import check
-
-__all__ = ["check"]

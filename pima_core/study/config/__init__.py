@@ -1,0 +1,1 @@
+"""The study file: its keys, its reader and the examples."""

@@ -1,0 +1,1 @@
+"""The day before: the commitment, and each committed hour with its model."""

@@ -1,0 +1,212 @@
+"""Commits a day from the state that the day before left, and reads the commitment back."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime
+from itertools import takewhile
+
+import numpy as np
+
+from pima_core import commitment
+from pima_core.arrays import Mask, Matrix
+from pima_core.commitment.schedule import Schedule, State
+from pima_core.errors import InputError
+from pima_core.formats.commitment_table import read_commitment
+from pima_core.grid.model import Grid
+from pima_core.grid.rows import Rows
+from pima_core.study.clock import DAY, HOUR, as_numpy
+from pima_core.study.day_ahead.schedule_tables import day_outcome, schedule_tables
+from pima_core.study.errors import DamagedFile, MissingCommitment
+from pima_core.study.inputs.inputs import Inputs
+from pima_core.study.store.fingerprint import file_hash, fingerprint
+from pima_core.study.store.steps import COMMIT, Step, logged
+from pima_core.study.store.store import Store
+from pima_core.study.summaries import CommitmentSummary
+from pima_core.verify.schedule import check
+
+
+@dataclass(frozen=True, eq=False)
+class DayCommitment:
+    """A stored commitment. Arrays are shaped (hours, generators)."""
+
+    hours: list[datetime]
+    on: Mask
+    mw: Matrix
+    held_h: Matrix
+    key: str
+
+    def on_at(self, hour: datetime) -> Mask:
+        """Which units are on in one of its hours."""
+        return np.asarray(self.on[self.hours.index(hour)])
+
+
+@dataclass(frozen=True, eq=False)
+class _Task:
+    """Everything that decides a day's commitment. `grids` run on into the look-ahead."""
+
+    hours: list[datetime]
+    grids: list[Grid]
+    state: State | None
+    given: Mask | None
+
+
+def commit_day(
+    inputs: Inputs, store: Store, day: date, progress: Callable[[str], None]
+) -> CommitmentSummary:
+    """Commits, checks, prices and stores the day, unless the store already holds that."""
+    started = time.perf_counter()
+    warnings: list[str] = []
+    task = _task(inputs, store, day, warnings)
+    step = Step(store, COMMIT, day, task.hours[0], _key(inputs, task), CommitmentSummary)
+    with step.lock():
+        if summary := step.finished():
+            return summary
+        schedule, violations = _checked_schedule(inputs, task, progress)
+        tables = schedule_tables(schedule, task.hours, task.grids, task.state)
+        committable = inputs.system.units.committable
+        summary = CommitmentSummary(
+            day=day,
+            cost=float(schedule.cost.sum()),
+            gap=None if np.isnan(schedule.gap) else float(schedule.gap),
+            timed_out=schedule.timed_out,
+            cold_start=task.state is None,
+            units_on=tuple(schedule.on[:, committable].sum(axis=1).tolist()),
+            starts=int(tables["commitment"]["started"].sum()),
+            violations=tuple(violations),
+            outcome=day_outcome(tables),
+            seconds=time.perf_counter() - started,
+            warnings=logged(warnings + _concerns(inputs, task, schedule, violations)),
+        )
+        step.publish(tables, summary, inputs.settings.seed, inputs.hashes | _table_hash(inputs))
+    return summary
+
+
+def commit_hours(
+    inputs: Inputs, hours: Sequence[datetime], progress: Callable[[str], None]
+) -> Mask:
+    """Which units run in some consecutive hours, from a cold start; nothing is stored."""
+    grids = [inputs.forecast_grid(hour) for hour in hours]
+    task = _Task(list(hours), grids, None, given_commitment(inputs, hours))
+    schedule, violations = _checked_schedule(inputs, task, progress)
+    logged(_concerns(inputs, task, schedule, violations))
+    return schedule.on
+
+
+def stored_commitment(inputs: Inputs, store: Store, day: date) -> DayCommitment:
+    """Takes no lock: while the day is being committed again, this is the one before."""
+    hours = inputs.clock.hours(day)
+    cure = f'Run `pima day-ahead "{inputs.file.path}" --date {day}`.'
+    try:
+        stored = store.load("commitment", day, COMMIT)
+    except DamagedFile as error:
+        raise MissingCommitment(f"The stored commitment for {day} is damaged. {cure}") from error
+    if stored is None:
+        raise MissingCommitment(f"{store.folder} has no commitment for {day}. {cure}")
+    names = inputs.system.grid.generators.names
+    if stored.frame["time"].unique(maintain_order=True).to_list() != hours:
+        raise MissingCommitment(f"The commitment for {day} was made in another time zone. {cure}")
+    if stored.frame["generator"].to_list() != list(names) * len(hours):
+        raise MissingCommitment(f"The commitment for {day} was made for other generators. {cure}")
+    on, mw, held_h = (
+        stored.frame[column].to_numpy().reshape(len(hours), -1) for column in ("on", "mw", "held_h")
+    )
+    return DayCommitment(hours, on, mw, held_h, stored.key)
+
+
+def usable_commitment(
+    inputs: Inputs, store: Store, day: date, warnings: list[str]
+) -> DayCommitment:
+    """The stored commitment, with a warning if the inputs have changed since it was made."""
+    inputs.require_day(day)
+    stored = stored_commitment(inputs, store, day)
+    try:
+        current = stored.key == _key(inputs, _task(inputs, store, day, []))
+    except InputError:
+        # The user's own commitment table has moved on to other days, or is being rewritten.
+        current = False
+    if not current:
+        warnings.append(
+            f"The study, its data or the day before have changed since {day} was committed. "
+            "The stored commitment is used; run day-ahead again to renew it."
+        )
+    return stored
+
+
+def _task(inputs: Inputs, store: Store, day: date, warnings: list[str]) -> _Task:
+    hours = inputs.clock.hours(day)
+    grids = [inputs.forecast_grid(hour) for hour in hours]
+    given = given_commitment(inputs, hours)
+    if given is None:
+        ahead = (hours[-1] + (k + 1) * HOUR for k in range(inputs.settings.commitment.look_ahead_h))
+        grids += [inputs.forecast_grid(hour) for hour in takewhile(inputs.has_forecast, ahead)]
+    return _Task(hours, grids, _carried_state(inputs, store, day, warnings), given)
+
+
+def _key(inputs: Inputs, task: _Task) -> str:
+    options = inputs.settings.commitment.options()
+    return fingerprint(task, inputs.system.units, inputs.rules, options)
+
+
+def _carried_state(inputs: Inputs, store: Store, day: date, warnings: list[str]) -> State | None:
+    try:
+        before = stored_commitment(inputs, store, day - DAY)
+    except MissingCommitment as error:
+        if day - DAY in store.days():
+            warnings.append(f"{error} Until then, {day} starts cold.")
+        return None
+    return State(before.on[-1].copy(), before.held_h[-1].copy(), before.mw[-1].copy())
+
+
+def given_commitment(inputs: Inputs, hours: Sequence[datetime]) -> Mask | None:
+    """The user's own commitment, if the study names one."""
+    place = inputs.settings.commitment.table
+    if place is None:
+        return None
+    path = inputs.file.existing(("commitment", "table"), place)
+    times = np.array([as_numpy(hour) for hour in hours], dtype="datetime64[s]")
+    system = inputs.system
+    return read_commitment(path, system.grid, system.units, times, inputs.settings.time_zone)
+
+
+def _table_hash(inputs: Inputs) -> dict[str, str]:
+    place = inputs.settings.commitment.table
+    return {} if place is None else {place: file_hash(inputs.file.resolve(place))}
+
+
+def _checked_schedule(
+    inputs: Inputs, task: _Task, progress: Callable[[str], None]
+) -> tuple[Schedule, list[str]]:
+    problem = (task.grids, inputs.system.units, inputs.rules, task.state)
+    options = inputs.settings.commitment.options()
+    if task.given is None:
+        schedule = commitment.commit(*problem, options, progress)
+    else:
+        schedule = commitment.dispatch(*problem, task.given, options)
+    return schedule.first(len(task.hours)), check(schedule, *problem, options)
+
+
+def _concerns(inputs: Inputs, task: _Task, schedule: Schedule, violations: list[str]) -> list[str]:
+    concerns = []
+    if violations:
+        concerns.append(
+            f"The checker found {len(violations)} faults in the commitment, first: {violations[0]}"
+        )
+    if schedule.timed_out:
+        concerns.append(
+            f"The commitment stopped at its time limit, with a gap of {schedule.gap:.2%}. Raise "
+            "[commitment] time_limit_s or gap if reruns must give the same schedule."
+        )
+    grids = task.grids[: len(task.hours)]
+    if skipped := skipped_contingencies(inputs, grids):
+        concerns.append(skipped)
+    return concerns
+
+
+def skipped_contingencies(inputs: Inputs, grids: Sequence[Grid]) -> str | None:
+    """A sentence that lists the outages that would split any of the grids, if there are some."""
+    if not inputs.rules.contingencies:
+        return None
+    skipped = np.unique(np.concatenate([Rows(grid, inputs.rules).skipped for grid in grids]))
+    names = ", ".join(inputs.system.grid.branches.names[branch] for branch in skipped)
+    return f"N-1 skips the branches whose loss would split the grid: {names}." if names else None

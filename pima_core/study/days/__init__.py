@@ -1,0 +1,1 @@
+"""Whole days of intervals linked by ramps: replay, simulation and backtest."""

@@ -1,0 +1,1 @@
+"""A study's data, as the grid, the actuals and the scenarios of any hour."""

@@ -1,0 +1,160 @@
+"""A study's settings and data, as the grid and the actuals of any hour."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from datetime import date, datetime
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from pima_core.arrays import Indices, Mask, Vector
+from pima_core.errors import InputError
+from pima_core.grid.model import Grid
+from pima_core.grid.rules import Rules
+from pima_core.grid.scenarios import Scenarios, with_scenario
+from pima_core.grid.system import Series, System
+from pima_core.study.clock import Clock, as_datetime, as_numpy
+from pima_core.study.config.settings import Penalties, Settings
+from pima_core.study.config.study_file import StudyFile
+from pima_core.study.inputs import security
+from pima_core.study.inputs.sources import load_source
+
+_TRACE_MW = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`system` has the study's penalties and interfaces; its wind is not yet scaled."""
+
+    file: StudyFile
+    clock: Clock
+    system: System
+    rules: Rules
+    outages: tuple[security.PlannedOutage, ...]
+    hashes: dict[str, str]
+    """The SHA-256 of the study's text and of each file read."""
+
+    @classmethod
+    def load(cls, file: StudyFile) -> "Inputs":
+        """Reads the data and matches the settings to them."""
+        source = load_source(file)
+        clock = Clock(ZoneInfo(file.settings.time_zone))
+        penalised = _with_penalties(source.system, file.settings.penalties)
+        grid = security.with_interfaces(file, penalised)
+        hashes = {file.path.name: hashlib.sha256(file.text.encode()).hexdigest()}
+        hashes |= {_short(path, file): digest for path, digest in source.hashes.items()}
+        return cls(
+            file,
+            clock,
+            replace(source.system, grid=grid),
+            security.market_rules(file, grid),
+            security.planned_outages(file, grid, clock),
+            hashes,
+        )
+
+    @property
+    def settings(self) -> Settings:
+        return self.file.settings
+
+    @property
+    def wind(self) -> Mask:
+        """Which generators are wind farms."""
+        return np.array([fuel == "wind" for fuel in self.system.grid.generators.fuels], dtype=bool)
+
+    def wind_factor(self, hour: datetime) -> float:
+        """What the hour's wind level multiplies wind by."""
+        wind = self.settings.wind
+        high = wind.level == "high" or self.clock.clock_hour(hour) in wind.high_hours
+        return wind.high if high else wind.base
+
+    def nameplate_mw(self, hour: datetime) -> Vector:
+        """Per generator, at the hour's wind level."""
+        return self.system.grid.generators.max_mw * self._unit_factors(hour)
+
+    def has_forecast(self, hour: datetime) -> bool:
+        """A case with no series has its own loads at every hour."""
+        forecast = self.system.forecast
+        return not forecast.columns or rows_at(forecast, [hour])[0] >= 0
+
+    def require_forecast(self, hour: datetime) -> None:
+        """Refuses an hour that the data do not cover."""
+        if not self.has_forecast(hour):
+            raise InputError(
+                f"{self.file.path}: its data have no forecast for {self.clock.label(hour)}. They "
+                f"cover {self.span(self.system.forecast)}. Choose a day that they cover in full."
+            )
+
+    def require_day(self, day: date) -> None:
+        """Refuses a day that the data do not cover in full."""
+        for hour in self.clock.hours(day):
+            self.require_forecast(hour)
+
+    def forecast_grid(self, hour: datetime) -> Grid:
+        """The hour's loads, availability and outages, with every unit still in service."""
+        self.require_forecast(hour)
+        grid, forecast = self.system.grid, self.system.forecast
+        if forecast.columns:
+            values = forecast.values[rows_at(forecast, [hour])[0]]
+            # A zone forecast at zero keeps a trace of load, by which real time can spread its own.
+            is_zone = np.array([column.startswith("zone:") for column in forecast.columns])
+            values = np.where(is_zone & (np.abs(values) < _TRACE_MW), _TRACE_MW, values)
+            grid = with_scenario(grid, forecast.columns, values)
+        factors = self._unit_factors(hour)
+        generators = replace(
+            grid.generators,
+            min_mw=grid.generators.min_mw * factors,
+            max_mw=grid.generators.max_mw * factors,
+        )
+        return security.with_outages(replace(grid, generators=generators), self.outages, hour)
+
+    def actual(self, at: datetime) -> Scenarios | None:
+        """What happened in an interval, as one scenario; None where the data do not say."""
+        actual = self.system.actual
+        if actual is None or (row := rows_at(actual, [at])[0]) < 0:
+            return None
+        values = actual.values[row] * self.column_factors(actual.columns, at)
+        return Scenarios(actual.columns, values[None])
+
+    def column_factors(self, columns: Sequence[str], hour: datetime) -> Vector:
+        """Per column of a series, what the hour's wind level multiplies it by."""
+        names = self.system.grid.generators.names
+        farms = {f"available:{names[unit]}" for unit in np.flatnonzero(self.wind)}
+        return np.where([column in farms for column in columns], self.wind_factor(hour), 1.0)
+
+    def _unit_factors(self, hour: datetime) -> Vector:
+        return np.where(self.wind, self.wind_factor(hour), 1.0)
+
+    def span(self, series: Series) -> str:
+        """The times that a series covers, in words."""
+        if not len(series.times):
+            return "no time"
+        first, last = (self.clock.label(as_datetime(time)) for time in series.times[[0, -1]])
+        steps = np.diff(series.times)
+        return f"{first} to {last}" + (", with gaps" if len(np.unique(steps)) > 1 else "")
+
+
+def rows_at(series: Series, times: Sequence[datetime]) -> Indices:
+    """The series' row for each time, or −1."""
+    wanted = np.array([as_numpy(time) for time in times], dtype="datetime64[s]")
+    if not len(series.times):
+        return np.full(len(wanted), -1)
+    rows = np.minimum(np.searchsorted(series.times, wanted), len(series.times) - 1)
+    return np.where(series.times[rows] == wanted, rows, -1)
+
+
+def _with_penalties(system: System, penalties: Penalties) -> Grid:
+    generators = system.grid.generators
+    price = np.where(system.units.must_take, penalties.spill_per_mwh, penalties.curtailment_per_mwh)
+    penalised = replace(
+        generators, curtailment_per_mwh=np.where(generators.curtailable, price, 0.0)
+    )
+    return replace(system.grid, generators=penalised)
+
+
+def _short(path: Path, file: StudyFile) -> str:
+    """A name that means the same on another machine."""
+    folder = file.path.parent
+    inside = path.is_relative_to(folder)
+    return path.relative_to(folder).as_posix() if inside else "/".join(path.parts[-2:])

@@ -1,0 +1,1 @@
+"""One interval, cleared for many scenarios."""

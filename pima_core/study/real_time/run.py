@@ -1,0 +1,181 @@
+"""Clears the parts of a prepared run, and stores them as one result."""
+
+import io
+import shutil
+import time
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+from pydantic import BaseModel
+
+from pima_core.clearing.result import Result
+from pima_core.errors import InputError
+from pima_core.grid.scenarios import Scenarios
+from pima_core.learning.model import Model
+from pima_core.market import Market
+from pima_core.results import export
+from pima_core.results.outcome import outcome, summary_rows
+from pima_core.settlement.records import records
+from pima_core.settlement.risk import Outcomes, risk_tables
+from pima_core.study.day_ahead.commit import usable_commitment
+from pima_core.study.day_ahead.hour import Hour
+from pima_core.study.inputs import drawing
+from pima_core.study.inputs.inputs import Inputs
+from pima_core.study.real_time.ramps import INTERVAL_RUN, with_on
+from pima_core.study.real_time.run_plan import TRIAL, Plan, market_key, run_step
+from pima_core.study.store.steps import at_time
+from pima_core.study.store.store import Store, write_atomically
+from pima_core.study.summaries import Run, RunSummary
+
+BLOCK_VALUES = 12_000_000
+"""Prices, outputs and flows held at once; a part is cleared in blocks of about this size."""
+
+
+class _PartReport(BaseModel, frozen=True):
+    """Written last, so that it marks the part as cleared."""
+
+    blocks: list[str]
+    model_helps: bool | None
+    clear_seconds: float
+    write_seconds: float
+
+
+def clear_part(inputs: Inputs, store: Store, run: Run, part: int) -> None:
+    """Leaves the part's answers in the run's folder. Doing it twice does no harm."""
+    started = time.perf_counter()
+    folder = store.scratch_folder(run.scratch)
+    plan = Plan.load(folder)
+    hour = Hour(inputs, inputs.clock.hour_of(run.at), np.array(plan.on))
+    if len(hour.on) != len(inputs.wind) or market_key(hour) != plan.market_key:
+        raise InputError(f"{inputs.file.path} or its data changed during the run. Run it again.")
+    grid, scenarios = hour.ramped(plan.scenarios(folder, part), plan.before)
+    market, model = Market(grid, inputs.rules), hour.stored_model(store, run.method).model
+    helps = None
+    if model is not None and run.method == "certified" and run.count >= TRIAL:
+        trial = hour.ramped(plan.scenarios(folder, None), plan.before)[1]
+        helps = _model_helps(market, model, trial)
+        model = model if helps else None
+
+    size = max(1, BLOCK_VALUES // (2 * len(grid.buses) + len(grid.generators) + len(grid.branches)))
+    blocks, write_seconds = [], 0.0
+    for start in range(0, len(scenarios), size):
+        result = market.clear(scenarios.rows(start, start + size), model, run.method)
+        writing = time.perf_counter()
+        blocks.append(f"{part}-{start}")
+        _write_block(folder, blocks[-1], plan, run, result)
+        write_seconds += time.perf_counter() - writing
+    report = _PartReport(
+        blocks=blocks,
+        # Models are trained without ramps, so a ramped run says nothing against one.
+        model_helps=helps if helps or plan.before is None else None,
+        clear_seconds=time.perf_counter() - started - write_seconds,
+        write_seconds=write_seconds,
+    )
+    write_atomically(folder / f"part-{part}.json", report.model_dump_json().encode())
+
+
+def finish_run(inputs: Inputs, store: Store, run: Run, out: Path | None) -> RunSummary:
+    """Stores the run's summary and risk, and writes its tables of results to `out`."""
+    step = run_step(inputs, store, run.at, run.id, run.key)
+    folder = store.scratch_folder(run.scratch)
+    with step.lock():
+        summary = step.finished()
+        if not run.done and folder.exists():
+            plan = Plan.load(folder)
+            reports = [
+                _PartReport.model_validate_json((folder / f"part-{part}.json").read_bytes())
+                for part in range(run.parts)
+            ]
+            if summary is None:
+                tables, summary = _gathered(folder, plan, run, reports)
+                step.publish(tables, summary, inputs.settings.seed, plan.hashes)
+            if out is not None:
+                export.gather(folder, [b for r in reports for b in r.blocks], out, plan.flows)
+    if summary is None:
+        raise InputError(f"The run {run.id} was replaced in {store.folder}. Run it again.")
+    discard_run(store, run)
+    return replace(summary, folder=str(out or store.folder), warnings=run.warnings)
+
+
+def discard_run(store: Store, run: Run) -> None:
+    """Removes a run's work in progress."""
+    if run.scratch:
+        shutil.rmtree(store.scratch_folder(run.scratch), ignore_errors=True)
+
+
+def warm_up(inputs: Inputs, store: Store) -> None:
+    """Clears a few scenarios of a recent hour that has a model, or else the grid as it stands."""
+    market, scenarios, model = Market(inputs.system.grid, inputs.rules), None, None
+    for day in store.days("models")[-1:]:
+        with suppress(InputError):
+            commitment = usable_commitment(inputs, store, day, [])
+            hours = (Hour(inputs, start, commitment.on_at(start)) for start in commitment.hours)
+            for hour in hours:
+                if model := hour.stored_model(store).model:
+                    market = hour.market
+                    scenarios = drawing.draw(inputs, hour.start, TRIAL, drawing.Purpose.REAL_TIME)
+                    break
+    summary_rows(market.clear(scenarios, model))
+
+
+def _model_helps(market: Market, model: Model, trial: Scenarios) -> bool:
+    """Whether it takes at most a pivot a scenario, or else no more than clearing without it."""
+    guided = market.clear(trial, model).pivots.sum()
+    return bool(guided <= len(trial) or guided <= market.clear(trial).pivots.sum())
+
+
+def _write_block(folder: Path, block: str, plan: Plan, run: Run, result: Result) -> None:
+    tables = {"summary": summary_rows(result)}
+    if run.id == INTERVAL_RUN:
+        tables["run_dispatch"] = with_on(records(result)["dispatch"], np.array(plan.on))
+    if plan.export:
+        tables |= export.tables(result, plan.flows)
+    for name, frame in tables.items():
+        buffer = io.BytesIO()
+        frame.write_parquet(buffer, compression="lz4", statistics=False)
+        write_atomically(folder / f"{block}.{name}", buffer.getvalue(), durable=False)
+
+    outcomes, stride = Outcomes.of(result), plan.price_stride
+    thinned = replace(outcomes, lmp=outcomes.lmp[-result.scenarios.first % stride :: stride])
+    write_atomically(folder / f"{block}.outcomes", thinned.to_bytes(), durable=False)
+
+
+def _gathered(
+    folder: Path, plan: Plan, run: Run, reports: list[_PartReport]
+) -> tuple[dict[str, pl.DataFrame], RunSummary]:
+    started = time.perf_counter()
+    blocks = [block for report in reports for block in report.blocks]
+
+    def joined(table: str) -> pl.DataFrame:
+        files = (folder / f"{block}.{table}" for block in blocks)
+        return pl.concat([pl.read_parquet(file.read_bytes()) for file in files], rechunk=True)
+
+    rows = joined("summary")
+    tables = risk_tables(
+        [Outcomes.from_bytes((folder / f"{b}.outcomes").read_bytes()) for b in blocks]
+    )
+    brief = outcome(rows, tables["risk_constraints"])
+    if run.id == INTERVAL_RUN:
+        tables["run_dispatch"] = joined("run_dispatch")
+    tables = {name: at_time(frame, run.at, run=run.id) for name, frame in tables.items()}
+    tables["summary"] = at_time(rows, run.at, run=run.id, method=run.method)
+    seconds = {
+        "read": plan.read_seconds,
+        "clear": sum(report.clear_seconds for report in reports),
+        "write": sum(report.write_seconds for report in reports) + time.perf_counter() - started,
+    }
+    return tables, RunSummary(
+        id=run.id,
+        at=run.at,
+        method=run.method,
+        outcome=brief,
+        model=plan.model,
+        model_helps=reports[0].model_helps,
+        ramped=plan.before is not None,
+        seconds=seconds,
+        folder="",
+        warnings=run.warnings,
+    )

@@ -1,0 +1,210 @@
+"""Prepares a real-time run: its scenarios in parts, and all that a worker needs to clear one."""
+
+import hashlib
+import math
+import shutil
+import time
+from dataclasses import dataclass, replace
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+from pydantic import BaseModel
+
+from pima_core.errors import InputError, suggestion
+from pima_core.formats.scenarios import read_scenarios
+from pima_core.grid.scenarios import ColumnMap, Scenarios
+from pima_core.market import METHODS
+from pima_core.study.config.settings import MAX_DRAW
+from pima_core.study.day_ahead.commit import usable_commitment
+from pima_core.study.day_ahead.hour import Hour, model_warnings
+from pima_core.study.day_ahead.interval import Before
+from pima_core.study.day_ahead.training import train_hour
+from pima_core.study.inputs import drawing
+from pima_core.study.inputs.inputs import Inputs
+from pima_core.study.real_time.ramps import INTERVAL_RUN, interval_before, no_ramp_warning
+from pima_core.study.store.fingerprint import file_hash, fingerprint
+from pima_core.study.store.steps import Step, logged
+from pima_core.study.store.store import Store
+from pima_core.study.summaries import ModelState, Run, RunSummary
+
+TRIAL = 32
+"""The first scenarios of a run, on which the model must prove itself."""
+MAX_RISK_PRICES = 100_000_000
+"""Bus prices held in memory for their quantiles; a larger run uses evenly spaced scenarios."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """With neither `scenarios` nor `draw`, the interval as it happened, or else as forecast."""
+
+    at: datetime
+    scenarios: Path | None = None
+    draw: int | None = None
+    method: str = "certified"
+    export: bool = False
+    """Keep every table of results, for a folder of the user's."""
+    flows: bool = False
+
+
+class Plan(BaseModel, frozen=True):
+    """Holds the commitment and the interval before, which other runs may replace meanwhile."""
+
+    on: list[bool]
+    before_on: list[bool] | None
+    before_mw: list[float] | None
+    market_key: str
+    columns: tuple[str, ...]
+    batch: int
+    price_stride: int
+    export: bool
+    flows: bool
+    model: ModelState
+    hashes: dict[str, str]
+    read_seconds: float
+
+    @classmethod
+    def load(cls, folder: Path) -> "Plan":
+        return cls.model_validate_json((folder / "plan.json").read_bytes())
+
+    @property
+    def before(self) -> Before | None:
+        if self.before_on is None:
+            return None
+        return Before(np.array(self.before_on), np.array(self.before_mw))
+
+    def scenarios(self, folder: Path, part: int | None) -> Scenarios:
+        """Those of one part; or with None the trial, which is the same however the run is split."""
+        with np.load(folder / f"scenarios-{part}.npz") as arrays:
+            names = arrays["names"].tolist() if "names" in arrays else None
+            return Scenarios(self.columns, arrays["values"], names, (part or 0) * self.batch)
+
+
+def prepare_run(inputs: Inputs, store: Store, request: Request) -> Run:
+    """Reads or draws the scenarios, and says whether the store already holds their answers."""
+    started, at = time.perf_counter(), request.at
+    warnings: list[str] = []
+    hour = _hour(inputs, store, request, warnings)
+    before = _before(inputs, store, at, warnings)
+    scenarios, run_id, hashes = _scenarios(hour, request, before is not None, warnings)
+    if request.method == "paper":
+        train_hour(hour, store, lambda _: None, "paper")
+    model = hour.stored_model(store, request.method)
+    warnings += model_warnings({hour.label: model.state})
+
+    stride = math.ceil(len(scenarios) * len(hour.grid.buses) / MAX_RISK_PRICES)
+    if stride > 1:
+        warnings.append(f"The quantiles of bus prices are taken from one scenario in {stride}.")
+
+    market = market_key(hour)
+    key = fingerprint(market, hour.on, before, scenarios, request.method, model.state, model.key)
+    run = Run(run_id, at, request.method, len(scenarios), 0, True, key, "", logged(warnings))
+    if not request.export and run_step(inputs, store, at, run_id, key).finished():
+        return run
+    plan = Plan(
+        on=hour.on.tolist(),
+        before_on=before.on.tolist() if before else None,
+        before_mw=before.mw.tolist() if before else None,
+        market_key=market,
+        columns=scenarios.columns,
+        batch=inputs.settings.workers.batch,
+        price_stride=stride,
+        export=request.export,
+        flows=request.flows,
+        model=model.state,
+        hashes=inputs.hashes | hashes,
+        read_seconds=time.perf_counter() - started,
+    )
+    parts = math.ceil(len(scenarios) / plan.batch)
+    return replace(run, parts=parts, done=False, scratch=_laid_out(store, plan, scenarios, parts))
+
+
+def check_run(inputs: Inputs, store: Store, request: Request) -> None:
+    """Raises what `prepare_run` would for bad input; draws nothing and writes nothing."""
+    hour = _hour(inputs, store, request, [])
+    if request.scenarios is not None:
+        _scenarios(hour, request, False, [])
+
+
+def run_step(inputs: Inputs, store: Store, at: datetime, run_id: str, key: str) -> Step[RunSummary]:
+    """The run's place in the store."""
+    return Step(store, "real-time", inputs.clock.day_of(at), at, key, RunSummary, run_id)
+
+
+def market_key(hour: Hour) -> str:
+    """The fingerprint of what a worker reads for itself."""
+    return fingerprint(hour.grid, hour.inputs.rules, hour.inputs.system.units.ramp_mw_per_min)
+
+
+def _hour(inputs: Inputs, store: Store, request: Request, warnings: list[str]) -> Hour:
+    _check(request)
+    start = inputs.clock.hour_of(request.at)
+    commitment = usable_commitment(inputs, store, inputs.clock.day_of(start), warnings)
+    return Hour(inputs, start, commitment.on_at(start))
+
+
+def _check(request: Request) -> None:
+    if request.method not in METHODS:
+        cure = suggestion(request.method, METHODS) or f" Choose {', '.join(METHODS)}."
+        raise InputError(f'"{request.method}" is not a method.{cure}')
+    if request.scenarios is not None and request.draw is not None:
+        raise InputError("Give either --scenarios or --draw, not both.")
+    if request.draw is not None and not 1 <= request.draw <= MAX_DRAW:
+        raise InputError(f"--draw cannot be {request.draw}: choose 1 to {MAX_DRAW:,} scenarios.")
+
+
+def _scenarios(
+    hour: Hour, request: Request, ramped: bool, warnings: list[str]
+) -> tuple[Scenarios, str, dict[str, str]]:
+    """With the run's name, which the same scenarios always get, and the hash of their file."""
+    inputs, at, method = hour.inputs, request.at, request.method
+    if request.draw is not None:
+        warnings += drawing.shortfall(inputs, hour.start)
+        drawn = drawing.draw(inputs, at, request.draw, drawing.Purpose.REAL_TIME, ramped)
+        return drawn, f"draw-{request.draw}-{method}", {}
+    if request.scenarios is not None:
+        given = read_scenarios(request.scenarios, hour.grid)
+        # A zone that cannot be spread is refused here, not later on a worker.
+        ColumnMap.of(hour.grid, given.columns)
+        hashes = {request.scenarios.name: file_hash(request.scenarios)}
+        return given, f"file-{_content_hash(given)}-{method}", hashes
+    actual = inputs.actual(at)
+    if actual is None:
+        warnings.append(f"{inputs.clock.label(at)} has no actuals, so its forecast is cleared.")
+    return actual or Scenarios.forecast(), INTERVAL_RUN.replace("certified", method), {}
+
+
+def _content_hash(scenarios: Scenarios) -> str:
+    names = "\0".join((*scenarios.columns, *scenarios.row_names()))
+    digest = hashlib.sha256(names.encode())
+    digest.update(np.ascontiguousarray(scenarios.values).tobytes())
+    return digest.hexdigest()[:12]
+
+
+def _before(inputs: Inputs, store: Store, at: datetime, warnings: list[str]) -> Before | None:
+    if not inputs.settings.real_time.ramps:
+        return None
+    before = interval_before(inputs, store, at)
+    if before is None:
+        warnings.append(no_ramp_warning(inputs, at))
+    return before
+
+
+def _laid_out(store: Store, plan: Plan, scenarios: Scenarios, parts: int) -> str:
+    """Writes the plan and each part's scenarios where every worker can read them."""
+    store.sweep()
+    scratch = store.new_scratch()
+    folder = store.scratch_folder(scratch)
+    try:
+        cuts = {part: (part * plan.batch, (part + 1) * plan.batch) for part in range(parts)}
+        for part, cut in (*cuts.items(), (None, (0, TRIAL))):
+            some = scenarios.rows(*cut)
+            names = {} if some.names is None else {"names": np.array(some.names, dtype=np.str_)}
+            np.savez(
+                folder / f"scenarios-{part}.npz", allow_pickle=False, values=some.values, **names
+            )
+        (folder / "plan.json").write_text(plan.model_dump_json(), encoding="utf-8")
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)
+        raise
+    return scratch

@@ -1,0 +1,1 @@
+"""The Parquet store, and the keys by which a rerun knows finished work."""

@@ -1,0 +1,1 @@
+"""The judges. They read the data and the answers, and share no code with the solvers."""
