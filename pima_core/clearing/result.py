@@ -78,7 +78,7 @@ class Result:
         """Wind and sun that was available and not taken."""
         grid = self.problem.grid
         columns = ColumnMap.of(grid, self.scenarios.columns)
-        units = np.flatnonzero(columns.curtailable)
+        units = np.flatnonzero(columns.curtailable & grid.live_generators)
         column = columns.available_column[units]
         available = np.tile(grid.generators.max_mw[units], (len(self.cost), 1))
         available[:, column >= 0] = self.scenarios.values[:, column[column >= 0]]

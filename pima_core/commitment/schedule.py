@@ -30,6 +30,8 @@ class State:
     held_h: Vector
     """How long it has been on, or off; infinite if it has not changed since a cold start."""
     mw: Vector
+    stored_mwh: Vector | None = None
+    """Per store."""
 
 
 @dataclass(frozen=True, eq=False)

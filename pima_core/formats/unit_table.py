@@ -85,6 +85,8 @@ def _units(roles: np.ndarray, given: dict[str, Vector], assumed: dict[str, Vecto
     ramp = numbers["ramp_mw_per_min"]
     ramp[ramp == 0] = np.inf
     return Units(
+        stores=None,
+        start_costs=None,
         committable=committable,
         must_run=roles == "must_run",
         must_take=roles == "must_take",

@@ -6,6 +6,7 @@ import numpy as np
 
 from pima_core.arrays import Indices, Mask, Matrix, Vector
 from pima_core.grid.offer import Offer
+from pima_core.grid.reserves import Reserves
 
 MAX_LOAD_MW = 1e7
 """Past this, double precision cannot hold a balance to the certificate's tolerance."""
@@ -33,6 +34,19 @@ class Buses:
 
 
 @dataclass(frozen=True, eq=False)
+class Repricing:
+    """How a period's offers came about, so that a scenario's factors can replace the period's own.
+
+    offer = by_offer · by_fuel · curve, with every price then raised by the adder.
+    """
+
+    curves: tuple[Offer, ...]
+    by_offer: Vector
+    by_fuel: Vector
+    adder_per_mwh: Vector
+
+
+@dataclass(frozen=True, eq=False)
 class Generators:
     """A unit in service runs between its limits and is paid its offer, fixed term included."""
 
@@ -48,9 +62,37 @@ class Generators:
     """Whether output left below `max_mw` counts as curtailment."""
     curtailment_per_mwh: Vector
     """The penalty on output left below `max_mw`."""
+    own_min_mw: Vector | None = None
+    """`min_mw` before the period's availability pulled it down; None where none did."""
+    off_at_zero: bool = False
+    """A study's rule: a unit that cannot draw power is off where its availability is 0 or less."""
+    repriced: Repricing | None = None
+    bids: Mask | None = None
+    """Stores in real time, whose offer values their energy and is no cost."""
 
     def __len__(self) -> int:
         return len(self.names)
+
+    @property
+    def normal_min_mw(self) -> Vector:
+        """Each unit's minimum when it is fully available."""
+        return self.min_mw if self.own_min_mw is None else self.own_min_mw
+
+    @property
+    def can_trip(self) -> Mask:
+        """The units that an availability of 0 or less turns off."""
+        return (self.normal_min_mw >= 0) & self.off_at_zero
+
+    @property
+    def unavailable(self) -> Mask:
+        """Off for want of availability: they make nothing, and have no no-load cost."""
+        return self.can_trip & (self.max_mw <= 0)
+
+    @property
+    def repricing(self) -> Repricing:
+        """With factors of 1 where nothing was repriced."""
+        one = np.ones(len(self))
+        return self.repriced or Repricing(self.offers, one, one, 0 * one)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +113,10 @@ class Branches:
     min_angle_rad: Vector
     """Bounds on θ(from) − θ(to); infinite where there is none."""
     max_angle_rad: Vector
+    resistance_per_mw: Vector | None = None
+    """r / baseMVA, so that a flow of f MW loses r f² MW; None where the data have none."""
+    taken_out: Mask | None = None
+    """Out of service only by the period's `out:` columns, which a scenario's may overrule."""
 
     def __len__(self) -> int:
         return len(self.names)
@@ -108,6 +154,25 @@ class Interface:
 
 
 @dataclass(frozen=True, eq=False)
+class Losses:
+    """A period's linearised losses, per bus. `grid.losses` has the equations."""
+
+    delivery: Vector
+    """The share of a further MW that reaches the island's reference bus."""
+    drawn_mw: Vector
+    credit_mw: Vector
+
+
+@dataclass(frozen=True)
+class Hub:
+    """A price that is a weighted mean of some buses' prices."""
+
+    name: str
+    buses: tuple[int, ...]
+    weights: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
 class Grid:
     """A network with its loads, units and offers."""
 
@@ -117,6 +182,10 @@ class Grid:
     branches: Branches
     dc_lines: tuple[DcLine, ...] = ()
     interfaces: tuple[Interface, ...] = ()
+    hubs: tuple[Hub, ...] = ()
+    reserves: Reserves | None = None
+    """Cleared only under rules that ask for reserves, as are `losses`."""
+    losses: Losses | None = None
 
     @property
     def live_generators(self) -> Mask:

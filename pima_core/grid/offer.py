@@ -38,3 +38,8 @@ class Offer:
     def raised(self, price_per_mwh: float) -> "Offer":
         """The same offer with every price raised."""
         return replace(self, prices_per_mwh=tuple(p + price_per_mwh for p in self.prices_per_mwh))
+
+    def scaled(self, factor: float) -> "Offer":
+        """The whole cost curve times a factor of 0 or more."""
+        prices = tuple(price * factor for price in self.prices_per_mwh)
+        return Offer(prices, self.breaks_mw, self.quadratic * factor, self.fixed_per_h * factor)

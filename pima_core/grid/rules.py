@@ -24,6 +24,12 @@ class Rules:
     """The column that holds them: "rate_a", "rate_b" or "rate_c"."""
     emergency_factor: float = 1.0
     """Multiplies the normal rating where that column has none."""
+    surplus_per_mwh: float | None = None
+    """The price at which output that nothing can take is absorbed; with None, it never is."""
+    reserves: bool = False
+    """Clear the grid's reserve requirements together with energy."""
+    losses: bool = False
+    """Count marginal losses."""
 
     def emergency_mw(self, branches: Branches) -> Vector:
         """Each branch's limit after an outage."""

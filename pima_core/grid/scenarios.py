@@ -9,14 +9,45 @@ from scipy import sparse
 
 from pima_core.arrays import Indices, Mask, Matrix, Vector
 from pima_core.errors import InputError
-from pima_core.grid.model import Grid
+from pima_core.grid.model import Branches, Generators, Grid
+
+WHAT_IFS = ("offer", "fuel", "rating", "out")
+"""The kinds of column that are never interpolated, and never drawn from history."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ramps:
+    """Holds each generator within `reach_mw` of what it made in the interval before.
+
+    Its own limits come first: it rises to its minimum, or falls to its availability, at once.
+    """
+
+    from_mw: Matrix
+    """Shaped (scenarios, generators), or with one row for all; NaN where nothing went before."""
+    reach_mw: Vector
+    """Infinite for a unit that is not held."""
+
+    def rows(self, which: slice | Indices) -> "Ramps":
+        """Those of some scenarios."""
+        return self if len(self.from_mw) == 1 else Ramps(self.from_mw[which], self.reach_mw)
+
+    def narrowed(self, lower: Matrix, upper: Matrix) -> tuple[Matrix, Matrix]:
+        """From the generators' own limits to those within reach."""
+        highest = np.nan_to_num(self.from_mw + self.reach_mw, nan=np.inf, posinf=np.inf)
+        ceiling = np.minimum(upper, np.maximum(highest, lower))
+        return np.minimum(np.fmax(lower, self.from_mw - self.reach_mw), ceiling), ceiling
 
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """Finite values in MW, shaped (scenarios, columns).
+    """Finite values, shaped (scenarios, columns). Columns are distinct and spelled exactly.
 
-    Columns are distinct and spelled exactly: `load:<bus>`, `zone:<name>`, `available:<generator>`.
+    load:<bus>  zone:<name>  available:<generator>  reserve:<requirement>  rating:<branch>    in MW
+    offer:<generator>  fuel:<name>        factors on cost curves
+    out:<branch>                          1 or 0
+
+    Real time adds two kinds that no file may have. `minimum:<generator>` raises a store's lower
+    limit. `fixed:<generator>` is output on a start or stop curve, which is no offer and no cost.
     """
 
     columns: tuple[str, ...]
@@ -24,6 +55,7 @@ class Scenarios:
     names: Sequence[str] | None = None
     """None numbers the rows, from `first`."""
     first: int = 0
+    ramps: Ramps | None = None
 
     @classmethod
     def forecast(cls) -> "Scenarios":
@@ -46,7 +78,30 @@ class Scenarios:
     def rows(self, start: int, stop: int) -> "Scenarios":
         """A run of rows, which keep their names."""
         names = None if self.names is None else self.names[start:stop]
-        return Scenarios(self.columns, self.values[start:stop], names, self.first + start)
+        ramps = self.ramps and self.ramps.rows(slice(start, stop))
+        return Scenarios(self.columns, self.values[start:stop], names, self.first + start, ramps)
+
+    def picked(self, which: Indices) -> "Scenarios":
+        """Any rows, which keep their names."""
+        names = [str(self.first + k) if self.names is None else self.names[k] for k in which]
+        ramps = self.ramps and self.ramps.rows(which)
+        return Scenarios(self.columns, self.values[which], names, 0, ramps)
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioDays:
+    """Whole days, shaped (intervals, scenarios, columns), with the columns of `Scenarios`."""
+
+    columns: tuple[str, ...]
+    values: Matrix
+    names: Sequence[str]
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    def rows(self, start: int, stop: int) -> "ScenarioDays":
+        """A run of the days."""
+        return ScenarioDays(self.columns, self.values[:, start:stop], self.names[start:stop])
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,34 +147,85 @@ class ColumnMap:
         available_column = _columns_of("available", grid.generators.names, position)
         return cls(grid, tuple(columns), fixed, spread, available_column)
 
+    def column_of(self, kind: str, names: Sequence[str]) -> Indices:
+        """Per name, the column `kind:name`, or −1."""
+        if kind not in self._kinds:
+            return np.full(len(names), -1)
+        return _columns_of(kind, names, self._position)
+
+    @cached_property
+    def _position(self) -> dict[str, int]:
+        return {name: index for index, name in enumerate(self.names)}
+
+    @cached_property
+    def _kinds(self) -> set[str]:
+        return {name.partition(":")[0] for name in self.names}
+
     @cached_property
     def forecast(self) -> Vector:
         """Per column, the value that changes nothing."""
-        return read_off(self.grid, self.names)[1]
+        grid, forecast = self.grid, read_off(self.grid, self.names)[1]
+        generators, branches, repricing = grid.generators, grid.branches, grid.generators.repricing
+        requirements = grid.reserves.requirements if grid.reserves else ()
+        for kind, names, now in (
+            ("offer", generators.names, repricing.by_offer),
+            ("fuel", generators.fuels, repricing.by_fuel),
+            ("minimum", generators.names, generators.min_mw),
+            ("rating", branches.names, np.minimum(branches.limit_mw, 1e7)),
+            ("out", branches.names, _taken_out(branches)),
+            ("reserve", [r.name for r in requirements], np.array([r.mw for r in requirements])),
+        ):
+            column = self.column_of(kind, names)
+            forecast[column[column >= 0]] = now[column >= 0]
+        return forecast
 
     @cached_property
     def curtailable(self) -> Mask:
         """Per generator. One of no known fuel counts if a column limits it and it is free."""
         generators = self.grid.generators
         curtailable = generators.curtailable.copy()
-        for unit in np.flatnonzero(self.available_column >= 0):
+        for unit in np.flatnonzero((self.available_column >= 0) & ~curtailable):
             offer = generators.offers[unit]
             is_free = offer.prices_per_mwh[-1] <= 0 and offer.quadratic == 0
-            curtailable[unit] |= is_free and not generators.fuels[unit]
-        return curtailable & self.grid.live_generators
+            is_store = generators.normal_min_mw[unit] < 0 and generators.off_at_zero
+            curtailable[unit] = is_free and not generators.fuels[unit] and not is_store
+        return curtailable
 
     def load_mw(self, values: Matrix) -> Matrix:
         """Demand without shunts, shaped (scenarios, buses); 0 at a bus out of service."""
         return np.asarray(self.fixed_load_mw + (self.spread @ values.T).T)
 
-    def limits_mw(self, values: Matrix) -> tuple[Matrix, Matrix]:
-        """Lower and upper limits, shaped (scenarios, generators); 0 for a unit out of service."""
+    def own_limits_mw(self, values: Matrix) -> tuple[Matrix, Matrix]:
+        """A unit's limits in a period, ramps and service aside, shaped (scenarios, generators).
+
+        Its availability is its upper limit, and pulls its minimum down if it is lower.
+        """
         generators = self.grid.generators
-        upper = np.tile(generators.max_mw, (len(values), 1))
-        given = self.available_column >= 0
-        upper[:, given] = values[:, self.available_column[given]]
-        live = self.grid.live_generators
-        return np.where(live, np.minimum(generators.min_mw, upper), 0.0), np.where(live, upper, 0.0)
+        upper = _given(values, self.available_column, generators.max_mw)
+        upper = np.where(generators.can_trip, np.maximum(upper, 0.0), upper)
+        least = generators.normal_min_mw
+        lower = np.maximum(
+            _given(values, self.column_of("minimum", generators.names), least), least
+        )
+        return np.minimum(lower, upper), upper
+
+    def limits_mw(self, values: Matrix) -> tuple[Matrix, Matrix]:
+        """The same, with 0 for a unit out of service."""
+        live, (lower, upper) = self.grid.live_generators, self.own_limits_mw(values)
+        return np.where(live, lower, 0.0), np.where(live, upper, 0.0)
+
+    def fixed_mw(self, values: Matrix) -> Matrix:
+        """Output on start and stop curves, shaped (scenarios, generators)."""
+        names = self.grid.generators.names
+        return _given(values, self.column_of("fixed", names), np.zeros(len(names)))
+
+    def offer_factors(self, values: Matrix) -> tuple[Matrix, Matrix]:
+        """By `offer:` and by `fuel:`, each shaped (scenarios, generators)."""
+        generators, now = self.grid.generators, self.grid.generators.repricing
+        return (
+            _given(values, self.column_of("offer", generators.names), now.by_offer),
+            _given(values, self.column_of("fuel", generators.fuels), now.by_fuel),
+        )
 
 
 def read_off(grid: Grid, columns: Sequence[str]) -> tuple[sparse.csr_array, Vector]:
@@ -138,17 +244,73 @@ def read_off(grid: Grid, columns: Sequence[str]) -> tuple[sparse.csr_array, Vect
 
 
 def with_scenario(grid: Grid, columns: Sequence[str], values: Vector) -> Grid:
-    """The grid with one scenario's values as its own loads and limits."""
-    mapping = ColumnMap.of(grid, columns)
-    upper = grid.generators.max_mw.copy()
-    given = mapping.available_column >= 0
-    upper[given] = values[mapping.available_column[given]]
-    lower = np.minimum(grid.generators.min_mw, upper)
+    """The grid with one scenario's values as its own. `fixed:` columns are left to the caller."""
+    mapping, row = ColumnMap.of(grid, columns), values[None]
+    reserves = grid.reserves
+    if reserves is not None:
+        given = mapping.column_of("reserve", [each.name for each in reserves.requirements])
+        requirements = tuple(
+            replace(each, mw=float(values[column])) if column >= 0 else each
+            for each, column in zip(reserves.requirements, given, strict=True)
+        )
+        reserves = replace(reserves, requirements=requirements)
     return replace(
         grid,
-        buses=replace(grid.buses, load_mw=mapping.load_mw(values[None])[0]),
-        generators=replace(grid.generators, min_mw=lower, max_mw=upper),
+        buses=replace(grid.buses, load_mw=mapping.load_mw(row)[0]),
+        generators=_generators_in(mapping, row),
+        branches=_branches_in(mapping, row),
+        reserves=reserves,
     )
+
+
+def _generators_in(mapping: ColumnMap, row: Matrix) -> Generators:
+    own = mapping.grid.generators
+    (lower,), (upper,) = mapping.own_limits_mw(row)
+    normal = own.normal_min_mw
+    generators = replace(
+        own,
+        min_mw=lower,
+        max_mw=upper,
+        own_min_mw=np.maximum(normal, lower) if (lower < normal).any() else None,
+        curtailable=mapping.curtailable,
+    )
+    (by_offer,), (by_fuel,) = mapping.offer_factors(row)
+    before, offers = own.repricing, list(own.offers)
+    changed = np.flatnonzero((by_offer != before.by_offer) | (by_fuel != before.by_fuel))
+    for unit in changed:
+        scaled = before.curves[unit].scaled(float(by_offer[unit] * by_fuel[unit]))
+        offers[unit] = scaled.raised(float(before.adder_per_mwh[unit]))
+    if not len(changed):
+        return generators
+    repriced = replace(before, by_offer=by_offer, by_fuel=by_fuel)
+    return replace(generators, offers=tuple(offers), repriced=repriced)
+
+
+def _branches_in(mapping: ColumnMap, row: Matrix) -> Branches:
+    branches = mapping.grid.branches
+    rated, out = (mapping.column_of(kind, branches.names) for kind in ("rating", "out"))
+    if (rated >= 0).any():
+        (limit,) = _given(row, rated, branches.limit_mw)
+        had_one = np.isfinite(branches.limit_mw)
+        share = np.divide(limit, branches.limit_mw, out=np.ones(len(limit)), where=had_one)
+        emergency = branches.rate_b_mw * share, branches.rate_c_mw * share
+        branches = replace(branches, limit_mw=limit, rate_b_mw=emergency[0], rate_c_mw=emergency[1])
+    if (out >= 0).any():
+        usable = branches.in_service | _taken_out(branches)
+        taken = usable & (_given(row, out, _taken_out(branches))[0] != 0)
+        branches = replace(branches, in_service=usable & ~taken, taken_out=taken)
+    return branches
+
+
+def _taken_out(branches: Branches) -> Mask:
+    return np.zeros(len(branches), bool) if branches.taken_out is None else branches.taken_out
+
+
+def _given(values: Matrix, column: Indices, otherwise: Vector | Mask) -> Matrix:
+    """Per scenario and element, the value of its column, where it has one."""
+    found = np.tile(otherwise.astype(np.float64), (len(values), 1))
+    found[:, column >= 0] = values[:, column[column >= 0]]
+    return found
 
 
 def _columns_of(kind: str, names: Sequence[str], position: dict[str, int]) -> Indices:

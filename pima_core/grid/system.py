@@ -3,8 +3,40 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from pima_core.arrays import Mask, Matrix, Times, Vector
+import numpy as np
+
+from pima_core.arrays import Indices, Mask, Matrix, Times, Vector
 from pima_core.grid.model import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Stores:
+    """The generators that store energy. They charge below 0 MW, and are never committable."""
+
+    generator: Indices
+    energy_mwh: Vector
+    efficiency: Vector
+    """Of the round trip, split evenly between charging and discharging."""
+    initial_mwh: Vector
+
+    def __len__(self) -> int:
+        return len(self.generator)
+
+    def gained_mwh(self, mw: Matrix, length_h: float) -> Matrix:
+        """The change in stored energy over a period; the last axis runs over the stores."""
+        one_way = np.sqrt(self.efficiency)
+        return np.asarray(-length_h * np.where(mw < 0, mw * one_way, mw / one_way))
+
+
+@dataclass(frozen=True, eq=False)
+class StartCosts:
+    """Per generator. A start is hot until the unit has been off long enough to be warm or cold."""
+
+    hot: Vector
+    warm: Vector
+    cold: Vector
+    warm_after_h: Vector
+    cold_after_h: Vector
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +59,13 @@ class Units:
     """The most a unit makes in its first hour on."""
     stop_limit_mw: Vector
     """The most it makes in its last hour on."""
+    stores: Stores | None = None
+    start_costs: StartCosts | None = None
+    """Where given, these replace `start_cost` in the commitment."""
+    reserve_price: Vector | None = None
+    """$/MWh held; None is 0 for all."""
+    trips_per_h: Vector | None = None
+    """The rate of forced outages, 1 / mean time to failure; None is 0 for all."""
 
 
 @dataclass(frozen=True, eq=False)

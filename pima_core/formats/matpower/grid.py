@@ -158,6 +158,8 @@ def _branches(case: Case, buses: Buses) -> Branches:
         rate_c_mw=_rating(case.column("branch", "RATE_C", False)),
         min_angle_rad=np.radians(min_angle),
         max_angle_rad=np.radians(max_angle),
+        resistance_per_mw=np.nan_to_num(case.column("branch", "BR_R", False), posinf=0, neginf=0)
+        / _base_mva(case),
     )
 
 

@@ -145,7 +145,9 @@ def _task(inputs: Inputs, store: Store, day: date, warnings: list[str]) -> _Task
 
 def _key(inputs: Inputs, task: _Task) -> str:
     options = inputs.settings.commitment.options()
-    return fingerprint(task, inputs.system.units, inputs.rules, options)
+    return fingerprint(
+        (task.hours, task.grids, task.state, task.given), inputs.system.units, inputs.rules, options
+    )
 
 
 def _carried_state(inputs: Inputs, store: Store, day: date, warnings: list[str]) -> State | None:

@@ -20,6 +20,10 @@ class Before:
 
     on: Mask
     mw: Vector
+    stored_mwh: Vector | None = None
+    """Per store, at the interval's end."""
+    curve_mw: Vector | None = None
+    """What each unit made while committed or on its stop curve, from which that curve falls."""
 
 
 def with_commitment(grid: Grid, units: Units, on: Mask) -> Grid:

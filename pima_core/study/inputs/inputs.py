@@ -106,6 +106,7 @@ class Inputs:
             grid.generators,
             min_mw=grid.generators.min_mw * factors,
             max_mw=grid.generators.max_mw * factors,
+            own_min_mw=grid.generators.normal_min_mw * factors,
         )
         return security.with_outages(replace(grid, generators=generators), self.outages, hour)
 
@@ -148,7 +149,9 @@ def _with_penalties(system: System, penalties: Penalties) -> Grid:
     generators = system.grid.generators
     price = np.where(system.units.must_take, penalties.spill_per_mwh, penalties.curtailment_per_mwh)
     penalised = replace(
-        generators, curtailment_per_mwh=np.where(generators.curtailable, price, 0.0)
+        generators,
+        curtailment_per_mwh=np.where(generators.curtailable, price, 0.0),
+        off_at_zero=True,
     )
     return replace(system.grid, generators=penalised)
 

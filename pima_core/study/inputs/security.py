@@ -9,7 +9,7 @@ from pima_core.errors import InputError, suggestion
 from pima_core.grid.model import Grid, Interface
 from pima_core.grid.rules import Rules
 from pima_core.study.clock import HOUR, Clock
-from pima_core.study.config.settings import InterfaceLimit
+from pima_core.study.config.security import InterfaceLimit
 from pima_core.study.config.study_file import Location, StudyFile
 
 
@@ -34,6 +34,9 @@ def market_rules(file: StudyFile, grid: Grid) -> Rules:
         contingencies=tuple(sorted(lost)),
         emergency_rating=security.emergency_rating,
         emergency_factor=security.emergency_factor,
+        surplus_per_mwh=file.settings.penalties.surplus_per_mwh,
+        reserves=grid.reserves is not None,
+        losses=file.settings.losses.marginal,
     )
 
 
@@ -58,7 +61,12 @@ def with_outages(grid: Grid, outages: tuple[PlannedOutage, ...], hour: datetime)
         return grid
     in_service = grid.branches.in_service.copy()
     in_service[out] = False
-    return replace(grid, branches=replace(grid.branches, in_service=in_service))
+    if (taken_out := grid.branches.taken_out) is not None:
+        # No scenario brings back a branch whose outage is planned.
+        taken_out = taken_out & ~np.isin(np.arange(len(in_service)), out)
+    return replace(
+        grid, branches=replace(grid.branches, in_service=in_service, taken_out=taken_out)
+    )
 
 
 def with_interfaces(file: StudyFile, grid: Grid) -> Grid:

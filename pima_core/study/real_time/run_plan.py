@@ -15,7 +15,7 @@ from pima_core.errors import InputError, suggestion
 from pima_core.formats.scenarios import read_scenarios
 from pima_core.grid.scenarios import ColumnMap, Scenarios
 from pima_core.market import METHODS
-from pima_core.study.config.settings import MAX_DRAW
+from pima_core.study.config.values import MAX_DRAW
 from pima_core.study.day_ahead.commit import usable_commitment
 from pima_core.study.day_ahead.hour import Hour, model_warnings
 from pima_core.study.day_ahead.interval import Before

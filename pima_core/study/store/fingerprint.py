@@ -1,18 +1,20 @@
 """Hashes of what a step reads, so that a rerun can tell whether its work still stands."""
 
 import hashlib
-from dataclasses import fields, is_dataclass
+from dataclasses import is_dataclass
 from pathlib import Path
 
 import numpy as np
 from pydantic import BaseModel
 
-# These only decorate reports.
-_WITHOUT_EFFECT = {"coordinates", "labels"}
+from pima_core.study.store.key_fields import KEY_FIELDS
+
+_Seen = dict[int, tuple[object, bytes]]
+"""By identity. Holding the object keeps its identity from passing to another."""
 
 
 def fingerprint(*values: object) -> str:
-    """A hash of the contents of arrays, dataclasses, sequences and plain values."""
+    """A hash of arrays, sequences, plain values, and the classes that `KEY_FIELDS` lists."""
     return _digest(values, {}).hex()[:32]
 
 
@@ -22,23 +24,28 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _digest(value: object, seen: dict[int, bytes]) -> bytes:
+def _digest(value: object, seen: _Seen) -> bytes:
     """The hours of a day share most of their parts, which `seen` lets us hash once."""
     if value is None or isinstance(value, str | int | float):
         return f"{value.item() if isinstance(value, np.generic) else value!r};".encode()
     if id(value) not in seen:
-        seen[id(value)] = hashlib.sha256(_contents(value, seen)).digest()
-    return seen[id(value)]
+        seen[id(value)] = value, hashlib.sha256(_contents(value, seen)).digest()
+    return seen[id(value)][1]
 
 
-def _contents(value: object, seen: dict[int, bytes]) -> bytes:
+def _contents(value: object, seen: _Seen) -> bytes:
     if isinstance(value, np.ndarray):
         return f"{value.dtype.str}{value.shape}".encode() + value.tobytes()
-    if isinstance(value, BaseModel):
-        return value.model_dump_json().encode()
-    if is_dataclass(value):
-        names = [field.name for field in fields(value) if field.name not in _WITHOUT_EFFECT]
-        return b"".join(_digest(getattr(value, name), seen) for name in names)
     if isinstance(value, tuple | list):
-        return b"".join(_digest(item, seen) for item in value)
-    return str(value).encode()
+        return b"".join([_digest(item, seen) for item in value])
+    if not (is_dataclass(value) or isinstance(value, BaseModel)):
+        return str(value).encode()
+    listed = KEY_FIELDS[type(value).__name__]
+    if isinstance(value, BaseModel):
+        contents = value.model_dump_json(include=set(listed.always)).encode()
+    else:
+        contents = b"".join([_digest(getattr(value, name), seen) for name in listed.always])
+    for name in listed.when_set:
+        if (later := getattr(value, name)) is not None and later is not False:
+            contents += name.encode() + _digest(later, seen)
+    return contents
