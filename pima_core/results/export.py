@@ -22,7 +22,10 @@ from pima_core.settlement.properties import MW_TOLERANCE
 FORMAT = 1
 TABLES = ("lmp", "dispatch", "constraints", "shed", "flow", "summary")
 
-_REPEATING = ["scenario", "bus", "generator", "branch", "constraint", "path", "cause", "energy"]
+_REPEATING = [
+    *("scenario", "bus", "generator", "branch", "constraint", "path", "cause", "energy"),
+    *("time", "kind", "name", "pivots"),
+]
 _NAMES = pa.dictionary(pa.int32(), pa.large_string())
 
 
@@ -54,19 +57,19 @@ def tables(
 ) -> dict[str, pl.DataFrame]:
     """Every table but the summary. An infeasible scenario has nulls, or no rows."""
     grid, binding = result.problem.grid, result.binding
-    scenarios = _names("scenario", result.scenarios.row_names())
+    scenarios = coded("scenario", result.scenarios.row_names())
     at = slice(None) if buses is None else buses
     units = slice(None) if buses is None else np.flatnonzero(np.isin(grid.generators.bus, buses))
-    bus_names = _names("bus", grid.buses.names)[at]
+    bus_names = coded("bus", grid.buses.names)[at]
     lmp, shed = result.lmp[:, at], result.shed[:, at]
     energy = np.where(np.isnan(lmp), np.nan, result.energy[:, at])
     shedding, where = np.nonzero(shed > MW_TOLERANCE / 100)
     rows, row = np.unique(binding.row, return_inverse=True)
     found = {
-        "lmp": _long(scenarios, bus_names, lmp=lmp, energy=energy, congestion=lmp - energy),
-        "dispatch": _long(
+        "lmp": long_table(scenarios, bus_names, lmp=lmp, energy=energy, congestion=lmp - energy),
+        "dispatch": long_table(
             scenarios,
-            _names("generator", grid.generators.names)[units],
+            coded("generator", grid.generators.names)[units],
             mw=result.dispatch[:, units],
         ),
         "constraints": pl.DataFrame(
@@ -84,14 +87,19 @@ def tables(
         ),
     }
     if flows:
-        lines = _names("branch", [*grid.branches.names, *(line.name for line in grid.dc_lines)])
-        found["flow"] = _long(scenarios, lines, mw=np.hstack([result.flow, result.dc_flow]))
+        lines = coded("branch", [*grid.branches.names, *(line.name for line in grid.dc_lines)])
+        found["flow"] = long_table(scenarios, lines, mw=np.hstack([result.flow, result.dc_flow]))
     return found
 
 
 @contextmanager
-def writing(out: Path) -> Iterator[Callable[[Mapping[str, pl.DataFrame]], None]]:
-    """Gives a function that appends rows. The tables appear in `out` only if all goes well."""
+def writing(
+    out: Path, names: Sequence[str] = TABLES
+) -> Iterator[Callable[[Mapping[str, pl.DataFrame]], None]]:
+    """Gives a function that appends rows. The tables appear in `out` only if all goes well.
+
+    `names` are all that a run of this kind may write, in the order in which they appear.
+    """
     nearest = next(place for place in (out, *out.absolute().parents) if place.exists())
     if not nearest.is_dir():
         raise InputError(f"--out: {out} is a file, or lies under one. Name a folder.")
@@ -114,7 +122,7 @@ def writing(out: Path) -> Iterator[Callable[[Mapping[str, pl.DataFrame]], None]]
                         writers[name].write_table(rows)
 
             yield append
-        _publish(staging, out)
+        _publish(staging, out, names)
     finally:
         shutil.rmtree(staging, ignore_errors=True)
 
@@ -128,13 +136,14 @@ def gather(folder: Path, blocks: Sequence[str], out: Path, flows: bool) -> None:
                     append({name: pl.read_parquet((folder / f"{block}.{name}").read_bytes())})
 
 
-def _names(column: str, names: Sequence[str]) -> pl.Series:
+def coded(column: str, names: Sequence[str]) -> pl.Series:
     """As codes, which makes millions of repeats cheap."""
     text = pl.Series(column, names, dtype=pl.String)
     return text.cast(pl.Enum(text.unique(maintain_order=True)))
 
 
-def _long(scenarios: pl.Series, elements: pl.Series, **values: Matrix) -> pl.DataFrame:
+def long_table(scenarios: pl.Series, elements: pl.Series, **values: Matrix) -> pl.DataFrame:
+    """One row for each scenario and element, from arrays shaped (scenarios, elements)."""
     count, width = len(scenarios), len(elements)
     keys = [
         scenarios.gather(np.repeat(np.arange(count, dtype=np.uint32), width)),
@@ -165,14 +174,14 @@ def _writer(path: Path, schema: pa.Schema) -> parquet.ParquetWriter:
     return writer
 
 
-def _publish(staging: Path, out: Path) -> None:
+def _publish(staging: Path, out: Path, names: Sequence[str]) -> None:
     """An earlier run's tables go first and the summary comes last, so two runs never mix."""
     if not out.exists():
         out.parent.mkdir(parents=True, exist_ok=True)
         staging.rename(out)
         return
-    for name in reversed(TABLES):
+    for name in reversed(names):
         (out / f"{name}.parquet").unlink(missing_ok=True)
-    for name in TABLES:
+    for name in names:
         if (table := staging / f"{name}.parquet").exists():
             table.replace(out / table.name)

@@ -112,7 +112,11 @@ def reserve_tables(
     unit, product = np.nonzero(counts.any(axis=0).T)
     weights, mw = counts[:, product, unit].astype(np.float64), awards_mw[:, product, unit]
     awards = long_table(
-        keys, "generator", [generators[each] for each in unit.tolist()], mw=mw, price=shadow_price @ weights
+        keys,
+        "generator",
+        [generators[each] for each in unit.tolist()],
+        mw=mw,
+        price=shadow_price @ weights,
     )
     products = pl.Series("product", [each.name for each in reserves.products], dtype=pl.String)
     return {

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 QUANTILES = {"min": 0.0, "q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95, "max": 1.0}
 TAIL = 0.05
-_Z_95 = 1.959963984540054
+Z_95 = 1.959963984540054
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,10 +95,10 @@ def risk_tables(batches: Sequence[Outcomes]) -> dict[str, pl.DataFrame]:
         "unanswered": int((~answered).sum()),
         "uncertified": int((answered & ~certified).sum()),
     }
-    figures = _mean("mean_cost", cost[answered]) | _tail_cost(cost[answered])
+    figures = mean_with_error("mean_cost", cost[answered]) | tail_cost(cost[answered])
     for name, mw in (("shed", shed[answered]), ("curtailed", curtailed[answered])):
-        figures |= _probability(f"{name}_probability", (mw > MW_TOLERANCE).sum(), len(mw))
-        figures |= _mean(f"mean_{name}_mw", mw)
+        figures |= probability(f"{name}_probability", (mw > MW_TOLERANCE).sum(), len(mw))
+        figures |= mean_with_error(f"mean_{name}_mw", mw)
     prices = [
         _price_spread("zone", batches[0].zones, [batch.zonal_price for batch in batches]),
         _price_spread("bus", batches[0].buses, [batch.lmp for batch in batches]),
@@ -110,17 +110,18 @@ def risk_tables(batches: Sequence[Outcomes]) -> dict[str, pl.DataFrame]:
     }
 
 
-def _probability(name: str, events: Vector, count: int) -> dict[str, Vector]:
+def probability(name: str, events: Vector, count: int) -> dict[str, Vector]:
     """Wilson's interval, unlike the normal one, is not empty when nothing was seen."""
     trials = count or np.nan
-    share, spread = events / trials, _Z_95**2 / trials
+    share, spread = events / trials, Z_95**2 / trials
     centre = (share + spread / 2) / (1 + spread)
     half = np.sqrt(spread * (share * (1 - share) + spread / 4)) / (1 + spread)
     low, high = np.clip(centre - half, 0.0, share), np.clip(centre + half, share, 1.0)
     return {name: share, f"{name}_low": low, f"{name}_high": high}
 
 
-def _mean(name: str, values: Vector) -> dict:
+def mean_with_error(name: str, values: Vector) -> dict:
+    """The mean, and its standard error as `<name>_error`."""
     count = len(values)
     return {
         name: values.mean() if count else np.nan,
@@ -128,10 +129,10 @@ def _mean(name: str, values: Vector) -> dict:
     }
 
 
-def _tail_cost(cost: Vector) -> dict:
+def tail_cost(cost: Vector) -> dict:
     """The mean of the worst 5 %: the mean of v + max(cost − v, 0) / 0.05, v the 95 % quantile."""
     edge = np.quantile(cost, 1 - TAIL, method="inverted_cdf") if len(cost) else np.nan
-    return _mean("tail_cost", edge + np.maximum(cost - edge, 0.0) / TAIL)
+    return mean_with_error("tail_cost", edge + np.maximum(cost - edge, 0.0) / TAIL)
 
 
 def _price_spread(kind: str, names: NDArray[np.str_], prices: Sequence[Matrix]) -> pl.DataFrame:
@@ -179,7 +180,7 @@ def _constraint_risk(batches: Sequence[Outcomes], count: int) -> pl.DataFrame:
     times = grouped["rent"].list.len().to_numpy().astype(np.float64)
     return grouped.select(
         "constraint",
-        **{k: pl.Series(v) for k, v in _probability("probability", times, count).items()},
+        **{k: pl.Series(v) for k, v in probability("probability", times, count).items()},
         mean_shadow_price=pl.col("shadow_price").list.mean(),
         mean_rent=pl.col("rent").list.sum() / count,
         mean_violation_mw=pl.col("violation_mw").list.sum() / count,

@@ -11,7 +11,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator
 
-from pima_core.results.summaries import Outcome
+from pima_core.results.summaries import BindingConstraint, Outcome
 
 ModelState = Literal["used", "missing", "damaged", "stale", "not needed"]
 Share = Annotated[float, BeforeValidator(lambda value: nan if value is None else value)]
@@ -123,5 +123,115 @@ class ReplaySummary:
     """Hours by the state of their model."""
     seconds: float
     folder: str
+    warnings: tuple[str, ...] = ()
+    reused: bool = False
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A mean over scenarios, and its standard error."""
+
+    value: float
+    error: float | None
+    """None for a single scenario."""
+
+
+@dataclass(frozen=True)
+class Chance:
+    """A share of scenarios, and the ends of its 95 % Wilson interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Band:
+    """A daily figure over scenarios: its mean, the mean's standard error, and three quantiles."""
+
+    mean: float
+    error: float | None
+    q05: float
+    q50: float
+    q95: float
+
+
+@dataclass(frozen=True)
+class WorstDay:
+    """One of the dearest scenarios."""
+
+    scenario: str
+    cost: float
+    shed_mwh: float
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """Scenario days that are ready to be cleared in `parts` pieces, in any order, anywhere."""
+
+    id: str
+    """The same for the same scenarios: the `run` of its stored tables."""
+    day: date
+    count: int
+    parts: int
+    pending: tuple[int, ...]
+    """The parts that no earlier attempt has finished."""
+    done: bool
+    """The store already holds this very result, and no other table is asked for."""
+    key: str
+    scratch: str
+    """Its folder of work in progress, inside the store."""
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class SimulationSummary:
+    """Scenario days in brief. Figures are over the days that have an answer in every interval.
+
+    They are None where no day has.
+    """
+
+    id: str
+    day: date
+    count: int
+    intervals: int
+    """In one day."""
+    errors: Literal["history", "noise", "given"]
+    paths: dict[str, int]
+    """Intervals by how they were answered."""
+    certified: int
+    """Days whose every interval is."""
+    mean_pivots: float
+    cost: Band | None
+    tail_cost: Estimate | None
+    """The mean of the dearest 5 %."""
+    shed_probability: Chance | None
+    shed_mwh: Band | None
+    curtailed_mwh: Band | None
+    unanswered: int
+    """Days with an interval that has no answer."""
+    causes: tuple[tuple[str, str], ...]
+    """The first few of those, each with its first such interval and the cause."""
+    worst: tuple[WorstDay, ...]
+    binding: tuple[BindingConstraint, ...]
+    """Those that bind on most days."""
+    seconds: dict[str, float]
+    """Spent in "read", "clear" and "write", summed over the parts."""
+    folder: str
+    warnings: tuple[str, ...] = ()
+    reused: bool = False
+
+
+@dataclass(frozen=True)
+class BacktestDay:
+    """Where one replayed day's cost fell among its scenarios'."""
+
+    day: date
+    actual_cost: float | None
+    """None if an interval of the replay has no answer."""
+    cost: Band | None
+    inside: bool | None
+    """Whether it lies in the 90 % band."""
+    seconds: float
     warnings: tuple[str, ...] = ()
     reused: bool = False
