@@ -44,7 +44,8 @@ def priced_schedule(
         + np.bincount(binding.hour, _overload_cost(binding.violation_mw, rules), len(hours))
         + options.reserve_short_per_mwh * short
     )
-    offers = [_offer_cost(*hour) for hour in zip(hours, on, mw, dc_flow, strict=True)]
+    offer_cost = np.array([_offer_cost(*hour) for hour in zip(hours, on, mw, strict=True)])
+    offers = offer_cost.sum(axis=1) + [_dc_cost(*hour) for hour in zip(hours, dc_flow, strict=True)]
     return Schedule(
         on=on,
         mw=mw,
@@ -56,6 +57,7 @@ def priced_schedule(
         dc_flow=dc_flow,
         cost=offers + start_cost.sum(axis=1) + penalties,
         start_cost=start_cost,
+        offer_cost=offer_cost,
         curtailed_mw=(unused * [grid.generators.curtailable for grid in hours]).sum(axis=1),
         reserve_short_mw=short,
         binding=binding,
@@ -107,7 +109,13 @@ def _overload_cost(violation_mw: Vector, rules: Rules) -> Vector:
     return np.asarray(past_starts @ np.diff(prices, prepend=0.0))
 
 
-def _offer_cost(grid: Grid, on: Mask, mw: Vector, dc_flow: Vector) -> float:
-    units = sum(grid.generators.offers[unit].cost(mw[unit]) for unit in np.flatnonzero(on))
+def _offer_cost(grid: Grid, on: Mask, mw: Vector) -> Vector:
+    cost = np.zeros(len(mw))
+    for unit in np.flatnonzero(on):
+        cost[unit] = grid.generators.offers[unit].cost(mw[unit])
+    return cost
+
+
+def _dc_cost(grid: Grid, dc_flow: Vector) -> float:
     live = np.flatnonzero(grid.live_dc_lines)
-    return float(units + sum(grid.dc_lines[line].offer.cost(dc_flow[line]) for line in live))
+    return float(sum(grid.dc_lines[line].offer.cost(dc_flow[line]) for line in live))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from pima_core.arrays import Indices, Mask, Matrix, Vector
+from pima_core.grid.model import Losses
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,26 @@ class BindingRows:
 
 
 @dataclass(frozen=True, eq=False)
+class StorePlan:
+    """What the day ahead means the stores to do. Matrices are shaped (hours, stores)."""
+
+    start_mwh: Vector
+    """Per store, as the first hour begins."""
+    stored_mwh: Matrix
+    """At each hour's end."""
+    value_per_mwh: Matrix
+    """What one more MWh inside the store would save. With η for √efficiency, discharging pays at
+    a price above value / η, and charging at one below value · η, the store's own offer aside."""
+    lmp: Matrix
+    """At the store's bus; NaN where it has none."""
+
+    def first(self, hours: int) -> "StorePlan":
+        """That of the first hours."""
+        by_hour = self.stored_mwh, self.value_per_mwh, self.lmp
+        return StorePlan(self.start_mwh, *(each[:hours] for each in by_hour))
+
+
+@dataclass(frozen=True, eq=False)
 class Schedule:
     """Who runs, and the dispatch and prices with that fixed. Every array has one row an hour."""
 
@@ -76,12 +97,23 @@ class Schedule:
     """Offers, starts and stops, plus every penalty, in $."""
     start_cost: Matrix
     """(hours, generators): the part of `cost` paid for starting or stopping in that hour."""
+    offer_cost: Matrix
+    """(hours, generators): the part paid for running, no-load cost included."""
     curtailed_mw: Vector
     reserve_short_mw: Vector
     binding: BindingRows
     gap: float
     """The proven gap over all hours, look-ahead included; NaN for a commitment that was given."""
     timed_out: bool
+    awards_mw: Matrix | None = None
+    """(hours, products, generators). Like all that follow, None while its rule is off."""
+    required_mw: Matrix | None = None
+    """(hours, requirements), as is the next."""
+    reserve_price: Matrix | None = None
+    stores: StorePlan | None = None
+    losses: list[Losses] | None = None
+    linearised_at_mw: Matrix | None = None
+    """(hours, branches): the flows at which `losses` are tangent."""
 
     def __len__(self) -> int:
         return len(self.on)
@@ -90,6 +122,8 @@ class Schedule:
         """The operating day, without the look-ahead that follows it."""
         values = {field.name: getattr(self, field.name) for field in fields(self)}
         cut: dict = {name: v[:hours] for name, v in values.items() if isinstance(v, np.ndarray)}
+        cut["stores"] = self.stores and self.stores.first(hours)
+        cut["losses"] = self.losses and self.losses[:hours]
         return replace(self, binding=self.binding.before(hours), **cut)
 
 

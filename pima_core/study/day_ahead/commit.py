@@ -7,23 +7,31 @@ from datetime import date, datetime
 from itertools import takewhile
 
 import numpy as np
+import polars as pl
 
 from pima_core import commitment
 from pima_core.arrays import Mask, Matrix
-from pima_core.commitment.schedule import Schedule, State
+from pima_core.commitment.schedule import Schedule, State, StorePlan
 from pima_core.errors import InputError
 from pima_core.formats.commitment_table import read_commitment
-from pima_core.grid.model import Grid
+from pima_core.grid.model import Grid, Losses
 from pima_core.grid.rows import Rows
 from pima_core.study.clock import DAY, HOUR, as_numpy
-from pima_core.study.day_ahead.schedule_tables import day_outcome, schedule_tables
+from pima_core.study.day_ahead.schedule_tables import (
+    LOSS_FACTORS,
+    STORE_PLAN,
+    day_outcome,
+    read_losses,
+    read_store_plan,
+    schedule_tables,
+)
 from pima_core.study.errors import DamagedFile, MissingCommitment
 from pima_core.study.inputs.inputs import Inputs
 from pima_core.study.store.fingerprint import file_hash, fingerprint
 from pima_core.study.store.steps import COMMIT, Step, logged
 from pima_core.study.store.store import Store
 from pima_core.study.summaries import CommitmentSummary
-from pima_core.verify.schedule import check
+from pima_core.verify.schedule import NO_TAKER, check
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +43,10 @@ class DayCommitment:
     mw: Matrix
     held_h: Matrix
     key: str
+    losses: list[Losses] | None = None
+    """Per hour; real time uses the same. None if the day was committed without losses."""
+    stores: StorePlan | None = None
+    """None if the day was committed without the study's stores."""
 
     def on_at(self, hour: datetime) -> Mask:
         """Which units are on in one of its hours."""
@@ -63,15 +75,16 @@ def commit_day(
         if summary := step.finished():
             return summary
         schedule, violations = _checked_schedule(inputs, task, progress)
-        tables = schedule_tables(schedule, task.hours, task.grids, task.state)
-        committable = inputs.system.units.committable
+        units = inputs.system.units
+        with_surplus = inputs.rules.surplus_per_mwh is not None or _has_surplus(violations)
+        tables = schedule_tables(schedule, task.hours, task.grids, units, task.state, with_surplus)
         summary = CommitmentSummary(
             day=day,
             cost=float(schedule.cost.sum()),
             gap=None if np.isnan(schedule.gap) else float(schedule.gap),
             timed_out=schedule.timed_out,
             cold_start=task.state is None,
-            units_on=tuple(schedule.on[:, committable].sum(axis=1).tolist()),
+            units_on=tuple(schedule.on[:, units.committable].sum(axis=1).tolist()),
             starts=int(tables["commitment"]["started"].sum()),
             violations=tuple(violations),
             outcome=day_outcome(tables),
@@ -99,6 +112,10 @@ def stored_commitment(inputs: Inputs, store: Store, day: date) -> DayCommitment:
     cure = f'Run `pima day-ahead "{inputs.file.path}" --date {day}`.'
     try:
         stored = store.load("commitment", day, COMMIT)
+        factors, plan = (
+            stored and _of_run(store, table, day, stored.key)
+            for table in (LOSS_FACTORS, STORE_PLAN)
+        )
     except DamagedFile as error:
         raise MissingCommitment(f"The stored commitment for {day} is damaged. {cure}") from error
     if stored is None:
@@ -111,7 +128,19 @@ def stored_commitment(inputs: Inputs, store: Store, day: date) -> DayCommitment:
     on, mw, held_h = (
         stored.frame[column].to_numpy().reshape(len(hours), -1) for column in ("on", "mw", "held_h")
     )
-    return DayCommitment(hours, on, mw, held_h, stored.key)
+    grid, units = inputs.system.grid, inputs.system.units
+    losses = read_losses(factors, grid, len(hours))
+    stores = read_store_plan(plan, grid, units, len(hours))
+    return DayCommitment(hours, on, mw, held_h, stored.key, losses, stores)
+
+
+def _of_run(store: Store, table: str, day: date, key: str) -> pl.DataFrame | None:
+    stored = store.load(table, day, COMMIT)
+    return stored.frame if stored is not None and stored.key == key else None
+
+
+def _has_surplus(violations: Sequence[str]) -> bool:
+    return any(NO_TAKER in each for each in violations)
 
 
 def usable_commitment(
@@ -157,7 +186,8 @@ def _carried_state(inputs: Inputs, store: Store, day: date, warnings: list[str])
         if day - DAY in store.days():
             warnings.append(f"{error} Until then, {day} starts cold.")
         return None
-    return State(before.on[-1].copy(), before.held_h[-1].copy(), before.mw[-1].copy())
+    stored_mwh = None if before.stores is None else before.stores.stored_mwh[-1].copy()
+    return State(before.on[-1].copy(), before.held_h[-1].copy(), before.mw[-1].copy(), stored_mwh)
 
 
 def given_commitment(inputs: Inputs, hours: Sequence[datetime]) -> Mask | None:

@@ -1,54 +1,79 @@
-"""A day's schedule as the store's tables."""
+"""A day's schedule as the store's tables, and the parts that real time reads back."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 import polars as pl
 
-from pima_core.arrays import Mask, Matrix
-from pima_core.commitment.schedule import Schedule, State, state_after
-from pima_core.grid.model import Grid
+from pima_core.arrays import Matrix
+from pima_core.commitment.schedule import Schedule, State, StorePlan, state_after
+from pima_core.grid.model import Grid, Losses
+from pima_core.grid.system import Units
 from pima_core.results.outcome import how_often, outcome, price_range
 from pima_core.results.summaries import Outcome
-from pima_core.settlement.offers import Offers
+from pima_core.settlement.period_tables import Cleared, long_table, period_tables
 from pima_core.study.store.store import TIME
+
+LOSS_FACTORS, STORE_PLAN = "day_ahead_loss_factors", "day_ahead_store_plan"
+_LOSS_COLUMNS = "delivery", "drawn_mw", "credit_mw"
 
 
 def schedule_tables(
-    schedule: Schedule, hours: Sequence[datetime], grids: Sequence[Grid], state: State | None
+    schedule: Schedule,
+    hours: Sequence[datetime],
+    grids: Sequence[Grid],
+    units: Units,
+    state: State | None,
+    with_surplus: bool,
 ) -> dict[str, pl.DataFrame]:
     """The `day_ahead_*` tables have the columns of a replay's `interval_*` ones."""
-    times = pl.Series("time", hours, dtype=TIME)
-    grids = grids[: len(hours)]
-    generators, buses = grids[0].generators, grids[0].buses
-    unused = np.array([g.generators.max_mw for g in grids]) - schedule.mw
-    load = np.array([(g.buses.load_mw + g.buses.shunt_mw) * g.buses.in_service for g in grids])
-    return {
+    times, grid = pl.Series("time", hours, dtype=TIME), grids[0]
+    names = grid.generators.names
+    cleared = _cleared(schedule, grids[: len(hours)], with_surplus)
+    shared = period_tables(times, grid, units.stores, cleared)
+    tables = {
         "day_ahead": _hour_rows(schedule, times),
-        "day_ahead_lmp": _by_hour(
-            times,
-            "bus",
-            buses.names,
-            lmp=schedule.lmp,
-            energy=schedule.energy,
-            congestion=schedule.lmp - schedule.energy,
-        ),
-        "day_ahead_dispatch": _by_hour(
+        **{f"day_ahead_{name}": table for name, table in shared.items()},
+        "day_ahead_constraints": _constraint_rows(schedule, times),
+    }
+    if schedule.losses is not None:
+        factors = {n: np.array([getattr(h, n) for h in schedule.losses]) for n in _LOSS_COLUMNS}
+        tables[LOSS_FACTORS] = long_table(times, "bus", grid.buses.names, **factors)
+    if units.stores is not None and (plan := schedule.stores) is not None:
+        tables[STORE_PLAN] = long_table(
             times,
             "generator",
-            generators.names,
-            mw=schedule.mw,
-            curtailed_mw=np.where(generators.curtailable & schedule.on, unused, 0.0),
-            offer_cost=np.where(schedule.on, Offers.of(generators.offers).cost(schedule.mw), 0.0),
-        ),
-        "day_ahead_load": _by_hour(times, "bus", buses.names, load_mw=load, shed_mw=schedule.shed),
-        "day_ahead_constraints": _constraint_rows(schedule, times),
-        "day_ahead_dc_flow": _by_hour(
-            times, "line", [line.name for line in grids[0].dc_lines], mw=schedule.dc_flow
-        ),
-        "commitment": _commitment_rows(schedule, times, generators.names, state),
-    }
+            [names[unit] for unit in units.stores.generator],
+            start_mwh=np.vstack([plan.start_mwh, plan.stored_mwh[:-1]]),
+            stored_mwh=plan.stored_mwh,
+            value_per_mwh=plan.value_per_mwh,
+            lmp=plan.lmp,
+        )
+    if units.start_costs is not None:
+        tables["day_ahead_starts"] = long_table(times, "generator", names, cost=schedule.start_cost)
+    return tables | {"commitment": _commitment_rows(schedule, times, names, state)}
+
+
+def read_losses(table: pl.DataFrame | None, grid: Grid, hours: int) -> list[Losses] | None:
+    """Each hour's, from `LOSS_FACTORS`; None unless the table is there and fits the grid."""
+    if table is None or table["bus"].to_list() != list(grid.buses.names) * hours:
+        return None
+    return [Losses(*hour) for hour in zip(*_matrices(table, hours, *_LOSS_COLUMNS), strict=True)]
+
+
+def read_store_plan(
+    table: pl.DataFrame | None, grid: Grid, units: Units, hours: int
+) -> StorePlan | None:
+    """From `STORE_PLAN`; None unless the table is there and is of the study's stores."""
+    if table is None or units.stores is None:
+        return None
+    names = [grid.generators.names[unit] for unit in units.stores.generator]
+    if table["generator"].to_list() != names * hours:
+        return None
+    start, *by_hour = _matrices(table, hours, "start_mwh", "stored_mwh", "value_per_mwh", "lmp")
+    return StorePlan(start[0], *by_hour)
 
 
 def day_outcome(tables: dict[str, pl.DataFrame]) -> Outcome:
@@ -61,6 +86,34 @@ def day_outcome(tables: dict[str, pl.DataFrame]) -> Outcome:
         pivots=0,
     )
     return outcome(rows, how_often(tables["day_ahead_constraints"], len(rows)))
+
+
+def _matrices(table: pl.DataFrame, hours: int, *columns: str) -> list[Matrix]:
+    return [table[column].to_numpy(writable=True).reshape(hours, -1) for column in columns]
+
+
+def _cleared(schedule: Schedule, grids: Sequence[Grid], with_surplus: bool) -> Cleared:
+    if schedule.losses is not None:
+        grids = [replace(g, losses=hour) for g, hour in zip(grids, schedule.losses, strict=True)]
+    unused = np.array([g.generators.max_mw for g in grids]) - schedule.mw
+    curtailable = np.array([g.generators.curtailable for g in grids])
+    return Cleared(
+        grids=grids,
+        lmp=schedule.lmp,
+        load_mw=np.array(
+            [(g.buses.load_mw + g.buses.shunt_mw) * g.buses.in_service for g in grids]
+        ),
+        shed_mw=schedule.shed,
+        dispatch_mw=schedule.mw,
+        curtailed_mw=np.where(curtailable & schedule.on, unused, 0.0),
+        offer_cost=schedule.offer_cost,
+        dc_flow_mw=schedule.dc_flow,
+        surplus_mw=schedule.surplus if with_surplus else None,
+        awards_mw=schedule.awards_mw,
+        required_mw=schedule.required_mw,
+        reserve_price=schedule.reserve_price,
+        stored_mwh=None if schedule.stores is None else schedule.stores.stored_mwh,
+    )
 
 
 def _hour_rows(schedule: Schedule, times: pl.Series) -> pl.DataFrame:
@@ -80,7 +133,7 @@ def _commitment_rows(
     on, mw = schedule.on, schedule.mw
     before = np.vstack([on[0] if state is None else state.on, on[:-1]])
     held_h = np.array([state_after(on[:k], mw[:k], state).held_h for k in range(1, len(on) + 1)])
-    return _by_hour(
+    return long_table(
         times,
         "generator",
         names,
@@ -105,13 +158,3 @@ def _constraint_rows(schedule: Schedule, times: pl.Series) -> pl.DataFrame:
             "shadow_price": binding.shadow_price,
         }
     )
-
-
-def _by_hour(
-    times: pl.Series, key: str, names: Sequence[str], **columns: Matrix | Mask
-) -> pl.DataFrame:
-    """One row for each hour and name, from arrays shaped (hours, names)."""
-    hour, element = np.indices((len(times), len(names))).reshape(2, -1)
-    keys = {"time": times.gather(hour), key: pl.Series(names, dtype=pl.String).gather(element)}
-    values = {name: matrix.ravel() for name, matrix in columns.items()}
-    return pl.DataFrame({**keys, **values}, nan_to_null=True)

@@ -11,6 +11,9 @@ from pima_core.grid.rules import Rules
 from pima_core.grid.system import Units
 from pima_core.verify.schedule.units import TOLERANCE_MW
 
+NO_TAKER = "that nothing can take"
+"""Ends the fault of a surplus that has no price."""
+
 
 def hour_faults(
     schedule: Schedule,
@@ -42,7 +45,7 @@ def _bounds(schedule: Schedule, hour: int, grid: Grid) -> Iterator[str]:
     for bus in np.flatnonzero((shed < -TOLERANCE_MW) | (shed > most + TOLERANCE_MW)):
         yield f"bus {buses.names[bus]} sheds {shed[bus]:g} MW of a load of {most[bus]:g} MW"
     for bus in np.flatnonzero(np.abs(surplus) > TOLERANCE_MW):
-        yield f"bus {buses.names[bus]} is left with {surplus[bus]:g} MW that nothing can take"
+        yield f"bus {buses.names[bus]} is left with {surplus[bus]:g} MW {NO_TAKER}"
     for line, live, mw in zip(
         grid.dc_lines, grid.live_dc_lines, schedule.dc_flow[hour], strict=True
     ):
