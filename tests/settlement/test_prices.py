@@ -1,14 +1,17 @@
 """The triangle's prices are 10, 40 and 70, and line 1-3, its branch 2, has a shadow price of 90."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 import pytest
 from pytest import approx
 
 from pima_core.errors import InputError
+from pima_core.grid.model import Hub
 from pima_core.grid.rules import Rules
 from pima_core.market import Market
-from pima_core.settlement.prices import Zones, explain_price
+from pima_core.settlement.prices import Places, explain_price
 from tests.grids import build, random_grid, triangle
 
 
@@ -65,13 +68,32 @@ def test_a_bus_without_a_price_says_why():
 
 
 def test_a_zones_price_is_weighted_by_load():
-    zones = Zones.of(build([0] * 3, [], zones="BAB").buses)
+    zones = Places.of(build([0] * 3, [], zones="BAB"))
     prices = zones.prices(np.array([[10.0, 40.0, 70.0]]), np.array([[30.0, 5.0, 90.0]]))
     assert zones.names == ("B", "A")
     assert prices[0] == approx([(300 + 6300) / 120, 40])
 
 
 def test_a_zone_without_load_has_the_plain_mean_and_one_without_prices_has_none():
-    zones = Zones.of(build([0] * 3, [], zones="AAB").buses)
+    zones = Places.of(build([0] * 3, [], zones="AAB"))
     prices = zones.prices(np.array([[10.0, 40.0, np.nan]]), np.array([[0.0, -5.0, 90.0]]))
     assert prices[0] == approx([25, np.nan], nan_ok=True)
+
+
+def test_a_hub_keeps_its_own_weights_whatever_the_load_and_skips_a_bus_with_no_price():
+    hubs = (Hub("A", (0, 1, 2), (2.0, 1.0, 1.0)), Hub("far", (2,), (1.0,)))
+    places = Places.of(replace(build([0] * 3, [], zones="AAA"), hubs=hubs))
+    lmp = np.array([[10.0, 40.0, 80.0], [10.0, 40.0, np.nan]])
+    prices = places.prices(lmp, np.array([[0.0, 30.0, 10.0]]))
+    assert places.keys == [("zone", "A"), ("hub", "A"), ("hub", "far")]
+    assert prices == approx(np.array([[50, 35, 80], [40, 20, np.nan]]), nan_ok=True)
+
+
+def test_a_hubs_price_is_explained_like_a_buss():
+    result = Market(replace(triangle(), hubs=(Hub("east", (1, 2), (3.0, 1.0)),))).clear()
+    assert explain_price(result, "east").rows() == [
+        ("energy", None, None, approx(10)),
+        ("branch 2", approx(-(3 * 1 / 3 + 2 / 3) / 4), approx(90), approx(37.5)),
+    ]
+    with pytest.raises(InputError, match=r'not a bus or hub of this result\. Did you mean "east"'):
+        explain_price(result, "eats")
