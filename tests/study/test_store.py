@@ -1,12 +1,15 @@
 import os
-from datetime import date
+from datetime import UTC, date, datetime
 
 import polars as pl
+import pyarrow.parquet as pq
 import pytest
 
 from pima_core.errors import InputError
 from pima_core.study.errors import DamagedFile
+from pima_core.study.store.steps import REPLAY, Step, is_whole
 from pima_core.study.store.store import Store
+from tests.study.test_nothing_lost import failing
 
 DAY = date(2020, 8, 12)
 ROWS = pl.DataFrame({"name": ["a", "b", None], "mw": [1.5, None, 3.0]})
@@ -32,7 +35,7 @@ def test_rows_come_back_with_their_key(store):
 
 
 @pytest.mark.parametrize(
-    ("marker", "message"), [('{"format": 2}', "format 2.*Upgrade"), ("", "does not give")]
+    ("marker", "message"), [('{"format": 3}', "format 3.*Upgrade"), ("", "does not give")]
 )
 def test_a_newer_or_unknown_format_is_refused(store, marker, message):
     (store.folder / "format.json").write_text(marker)
@@ -54,6 +57,10 @@ def test_no_damage_to_one_byte_changes_the_rows_unnoticed(store):
             assert store.load("table", DAY, "file").frame.equals(ROWS)
         except DamagedFile:
             noticed += 1
+            with pytest.raises(DamagedFile):
+                store.key("table", DAY, "file")
+        else:
+            assert store.key("table", DAY, "file") == store.load("table", DAY, "file").key
     assert noticed > 100
 
 
@@ -68,3 +75,41 @@ def test_removing_a_day_twice_does_no_harm(store):
     store.remove("table", DAY)
     store.remove("table", DAY)
     assert store.days("table") == []
+
+
+def test_a_sound_files_key_is_read_without_decoding_it(store, monkeypatch):
+    monkeypatch.delattr(pq.ParquetFile, "read")
+    assert (store.key("table", DAY, "file"), store.key("table", DAY, "other")) == ("key", None)
+
+
+def test_enums_are_stored_as_strings(store):
+    store.write(DAY, "second", "key", {"table": ROWS.cast({"name": pl.Enum(["b", "a"])})})
+    assert pl.read_parquet(store.folder / "table").drop("date").equals(pl.concat([ROWS, ROWS]))
+    assert pl.read_parquet_schema(store.path("table", DAY, "second")) == ROWS.schema
+
+
+def publish(store, key, *tables):
+    step = Step(store, REPLAY, DAY, datetime(2020, 8, 12, tzinfo=UTC), key, dict)
+    step.publish(dict.fromkeys(tables, ROWS), {}, 0, {})
+
+
+def test_a_step_done_again_leaves_nothing_in_tables_that_it_no_longer_has(store):
+    publish(store, "with reserves", "awards", "table")
+    store.write(date(2020, 8, 13), REPLAY, "another day", {"awards": ROWS})
+    publish(store, "without", "table")
+    assert is_whole(store, DAY, REPLAY)
+    assert pl.read_parquet(store.folder / "awards")["date"].unique().to_list() == [
+        date(2020, 8, 13)
+    ]
+    assert store.load("table", DAY, "file").key == "key"
+
+
+def test_a_table_left_by_a_run_that_was_cut_off_is_noticed_and_removed(store, monkeypatch):
+    publish(store, "without", "table")
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", failing(os.replace, 1))
+        with pytest.raises(OSError, match="No space"):
+            publish(store, "with reserves", "awards", "table")
+    assert not is_whole(store, DAY, REPLAY)
+    publish(store, "without", "table")
+    assert is_whole(store, DAY, REPLAY) and store.days("awards") == []

@@ -111,8 +111,10 @@ def is_whole(store: Store, day: date, name: str) -> bool:
         record = store.load("runs", day, name)
         if record is None:
             return False
-        files = (store.load(table, day, name) for table in record.frame["tables"][0])
-        return all(stored is not None and stored.key == record.key for stored in files)
+        tables = record.frame["tables"][0].to_list()
+        if store.tables_with(day, name) != {*tables, "runs"}:
+            return False
+        return all(store.key(table, day, name) == record.key for table in tables)
     except DamagedFile:
         logger.warning("A stored file of %s (%s) is damaged.", name, day)
         return False

@@ -4,38 +4,33 @@ A file is written under `_work/` and renamed into place, so a table's folder onl
 files. Each file carries page checksums and the key of the inputs that made it.
 """
 
-import json
-import os
 import shutil
 import time
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 
 import polars as pl
-import pyarrow as pa
-import pyarrow.parquet as pq
 from filelock import FileLock
 
 from pima_core.errors import InputError
-from pima_core.study.errors import DamagedFile
+from pima_core.study.store.files import Stored, read_file, read_key, write_atomically, write_file
+from pima_core.study.store.migration import (
+    PRICE_TABLES,
+    Marker,
+    add_losses,
+    has_losses,
+    with_losses,
+)
 
-FORMAT = 1
+__all__ = ["TIME", "Store", "Stored", "write_atomically"]
+
 TIME = pl.Datetime("us", "UTC")
 
-_KEY, _LAYOUT = b"pima.key", b"pima.layout"
 _ABANDONED_AFTER_S = 24 * 3600
-
-
-@dataclass(frozen=True, eq=False)
-class Stored:
-    """One file's rows, and the key of the inputs that made them."""
-
-    frame: pl.DataFrame
-    key: str
 
 
 @dataclass(frozen=True)
@@ -46,25 +41,15 @@ class Store:
 
     @classmethod
     def open(cls, folder: Path) -> "Store":
-        """Refuses a store that a newer version wrote."""
-        marker = folder / "format.json"
+        """Refuses a store that a newer version wrote, and ends a migration that was cut short."""
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file. Move it, or set another [store] folder.")
-        try:
-            version = int(json.loads(marker.read_bytes())["format"])
-        except (FileNotFoundError, NotADirectoryError):
-            return cls(folder)
-        except (ValueError, KeyError, TypeError):
-            raise InputError(
-                f"{marker} does not give the store's format. If this version of PIMA wrote the "
-                "store, delete that file; otherwise set another [store] folder."
-            ) from None
-        if version > FORMAT:
-            raise InputError(
-                f"{folder} is a store of format {version}, and this version of PIMA knows only "
-                f"format {FORMAT}. Upgrade PIMA, or set another [store] folder."
-            )
-        return cls(folder)
+        store = cls(folder)
+        if Marker.read(folder).migrating:
+            # If another process is at it, or we may only read, the files are still ours to read.
+            with suppress(OSError), store._format_lock(wait=False), store.scratch() as staging:
+                add_losses(folder, staging)
+        return store
 
     def path(self, table: str, day: date, name: str) -> Path:
         """Where a file is, or would be."""
@@ -83,34 +68,28 @@ class Store:
 
     def load(self, table: str, day: date, name: str) -> Stored | None:
         """One file, with its checksums verified, or None where it is absent."""
-        path = self.path(table, day, name)
-        try:
-            contents = pa.BufferReader(path.read_bytes())
-        except FileNotFoundError:
-            return None
-        try:
-            file = pq.ParquetFile(contents, page_checksum_verification=True)
-            rows = file.read(use_threads=False)
-            metadata = rows.schema.metadata or {}
-            if metadata[_LAYOUT] != _layout(rows):
-                raise ValueError("its columns or rows are not those written")
-            return Stored(pl.DataFrame(rows), metadata[_KEY].decode())
-        except (OSError, ValueError, KeyError, pa.ArrowException) as error:
-            raise DamagedFile(f"{path} is damaged. Run the command that made it again.") from error
+        return read_file(self.path(table, day, name))
+
+    def key(self, table: str, day: date, name: str) -> str | None:
+        """The key that `load` would give, found sooner."""
+        return read_key(self.path(table, day, name))
+
+    def tables_with(self, day: date, name: str) -> set[str]:
+        """The tables that have a file of this name."""
+        tables = [each.name for each in self.folder.glob("*")]
+        return {table for table in tables if self.path(table, day, name).is_file()}
 
     def write(self, day: date, name: str, key: str, tables: Mapping[str, pl.DataFrame]) -> None:
-        """One file for each table. None appears until all are on disk; then they do, in order."""
-        with self.scratch() as staging:
-            for table, frame in tables.items():
-                rows = frame.to_arrow(compat_level=pl.CompatLevel.oldest())
-                sink = pa.BufferOutputStream()
-                pq.write_table(
-                    rows.replace_schema_metadata({_KEY: key, _LAYOUT: _layout(rows)}),
-                    sink,
-                    compression="zstd",
-                    write_page_checksum=True,
-                )
-                _write_through(staging / table, memoryview(sink.getvalue()))
+        """One file for each table, in place of all of that name, in whatever table.
+
+        Nothing changes until all are on disk. Then the files of other tables go, and these appear
+        in order.
+        """
+        with self._in_format(tables) as fitted, self.scratch() as staging:
+            for table, frame in fitted.items():
+                write_file(staging / table, frame, key)
+            for table in sorted(self.tables_with(day, name) - tables.keys()):
+                self.path(table, day, name).unlink(missing_ok=True)
             for table in tables:
                 self._partition(table, day).mkdir(parents=True, exist_ok=True)
                 (staging / table).replace(self.path(table, day, name))
@@ -163,32 +142,27 @@ class Store:
     def _partition(self, table: str, day: date) -> Path:
         return self.folder / table / f"date={day.isoformat()}"
 
+    @contextmanager
+    def _in_format(self, tables: Mapping[str, pl.DataFrame]) -> Iterator[dict[str, pl.DataFrame]]:
+        """The tables with the store's columns. No migration begins while prices are written."""
+        prices = {table: tables[table] for table in PRICE_TABLES if table in tables}
+        if not prices:
+            yield dict(tables)
+            return
+        with self._format_lock():
+            if any("losses" in frame for frame in prices.values()) or has_losses(self.folder):
+                with self.scratch() as staging:
+                    add_losses(self.folder, staging)
+                prices = {table: with_losses(frame) for table, frame in prices.items()}
+            yield {**tables, **prices}
+
+    def _format_lock(self, wait: bool = True) -> FileLock:
+        self._create()
+        folder = self.folder / "_work" / "locks"
+        folder.mkdir(parents=True, exist_ok=True)
+        return FileLock(folder / "format.lock", blocking=wait)
+
     def _create(self) -> None:
-        marker = self.folder / "format.json"
-        if not marker.exists():
+        if not (self.folder / "format.json").exists():
             self.folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(marker, json.dumps({"format": FORMAT}).encode())
-
-
-def write_atomically(path: Path, contents: bytes, durable: bool = True) -> None:
-    """Writes beside `path` and renames. Work in progress need not outlast a power cut."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    try:
-        (_write_through if durable else Path.write_bytes)(partial, contents)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
-
-
-def _layout(rows: pa.Table) -> bytes:
-    """Parquet's checksums cover the pages but not the footer, which names and counts them."""
-    nulls = [column.null_count for column in rows.columns]
-    return json.dumps([rows.num_rows, rows.column_names, nulls]).encode()
-
-
-def _write_through(path: Path, contents: bytes | memoryview) -> None:
-    """Without the sync, a power cut after the rename could leave an empty file in a table."""
-    with path.open("wb") as file:
-        file.write(contents)
-        file.flush()
-        os.fsync(file.fileno())
+            Marker().write(self.folder)
