@@ -27,7 +27,8 @@ def unfilled(rows: int, columns: int) -> Matrix:
     memory = _take(size)
     # Made from a buffer, it is the base of all its views, and so outlives every one of them.
     lent = np.frombuffer(memory.data)
-    weakref.finalize(lent, _spare.append, memory)
+    # By default Python calls every finalizer at exit, even that of an array still in use.
+    weakref.finalize(lent, _spare.append, memory).atexit = False
     return lent.reshape(rows, columns)
 
 

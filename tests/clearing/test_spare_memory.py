@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import polars as pl
 import pytest
@@ -48,3 +51,15 @@ def test_an_answer_owes_nothing_to_the_memory_that_it_lands_in(method):
     market.clear(frame.reverse(), method=method)
     for got, wanted in zip([second.lmp, second.dispatch, second.flow], expected, strict=True):
         np.testing.assert_array_equal(got, wanted)
+
+
+def test_an_array_that_is_held_at_exit_is_not_lent_again():
+    # Handlers run in reverse order, so this one comes after that of weakref.finalize.
+    script = """
+import atexit
+atexit.register(lambda: print(np.shares_memory(held, unfilled(1024, 1024))))
+import numpy as np
+from pima_core.spare_memory import unfilled
+held = unfilled(1024, 1024)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False\n"
