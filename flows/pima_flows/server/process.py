@@ -43,6 +43,7 @@ _TEMPORARY = {
 }
 _LASTING = {
     f"{_SERVICE}DB_VACUUM_ENABLED": "events,flow_runs",  # or runs are kept for ever
+    "PREFECT_SERVER_EVENTS_RETENTION_PERIOD": "P90D",  # as long as runs; by default, 7 days
     f"{_SERVICE}TASK_RUN_RECORDER_BATCH_SIZE": "100",
     f"{_SERVICE}TASK_RUN_RECORDER_FLUSH_INTERVAL": str(_BATCH_S),
     f"{_SERVICE}EVENT_PERSISTER_FLUSH_INTERVAL": str(_BATCH_S),
@@ -78,7 +79,7 @@ def _configure(home: Path, port: int, defaults: dict[str, str]) -> None:
         defaults | os.environ | _ALWAYS,
         PREFECT_HOME=str(home),
         PREFECT_SERVER_UI_STATIC_DIRECTORY=str(home / "ui"),
-        # By default any web page that the user opens could drive the server.
+        # By default its answers say that any web page may read them.
         PREFECT_SERVER_CORS_ALLOWED_ORIGINS=f"http://{HOST}:{port}",
     )
     os.chdir(home)  # Prefect reads prefect.toml and .env from the working folder.
@@ -89,6 +90,8 @@ async def _serve(listener: socket.socket, temporary: bool) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
+    from pima_flows.server.same_origin import same_origin_only
+
     class Server(uvicorn.Server):
         async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
             if not temporary:
@@ -97,7 +100,7 @@ async def _serve(listener: socket.socket, temporary: bool) -> None:
 
     database = _DatabaseActivity()
     await _prepare_database(Path("prefect.db"))
-    app = _with_prompt_retries(create_app(ephemeral=temporary))
+    app = same_origin_only(_with_prompt_retries(create_app(ephemeral=temporary)))
     gc.freeze()
     gc.enable()
     server = Server(uvicorn.Config(app, log_level="error", timeout_graceful_shutdown=5))
