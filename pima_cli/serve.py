@@ -1,6 +1,7 @@
 """pima serve"""
 
 import logging
+import os
 import signal
 from contextlib import suppress
 from typing import TYPE_CHECKING, Annotated
@@ -9,6 +10,7 @@ import typer
 
 from pima_cli import terminal
 from pima_cli.options import StudyPath
+from pima_core.errors import InputError
 
 if TYPE_CHECKING:
     from pima_core.study.runner import StudyRunner
@@ -26,6 +28,11 @@ def serve(
 
     Example: pima serve my-study --port 4200
     """
+    if not (hasattr(os, "killpg") and hasattr(os, "nice")):
+        raise InputError(
+            "pima serve needs process groups and priorities, which this system lacks. Run it on "
+            "Linux or macOS; on Windows, under WSL."
+        )
     from pima_core.study.runner import StudyRunner
 
     for stop in _STOPS:

@@ -6,13 +6,13 @@ from pathlib import Path
 
 from prefect.runtime import flow_run
 
-from pima_core.study.clock import DAY
+from pima_core.study.clock import HOUR
 from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import CommitmentSummary, SamplingSummary, TrainingSummary
 from pima_flows import dashboard
 from pima_flows.facts import accuracy_rows, commitment_facts
 from pima_flows.study_flow import study_flow
-from pima_flows.today import data_day
+from pima_flows.today import data_interval, scheduled_day
 from pima_flows.workers import run_alone, study_workers
 from pima_tasks.day_ahead import commit_day, prune_samples, sample_hour, train_hour
 
@@ -27,7 +27,7 @@ class DayAhead:
 
 def _day(study: StudyRunner, typed: str | None) -> dt.date:
     if typed is None:
-        return data_day(study, flow_run.get_scheduled_start_time()) + DAY
+        return scheduled_day(study, flow_run.get_scheduled_start_time())
     return study.parse_date(typed)
 
 
@@ -38,13 +38,12 @@ def day_ahead(study: str, date: str | None = None, hours: list[int] | None = Non
     Args:
         study: A study.toml or its folder.
         date: The operating day, such as 2020-08-12. Without one, the day after the run was due,
-            and `hours` is then by default that of the study's [serve].
-        hours: The hours to train, 0 to 23 on the local clock; by default all.
+            and `hours` is then by default that of the study's [serve], less those that are over.
+        hours: The hours to train, 0 to 23 on the local clock; by default all, and [] for none.
     """
     opened = StudyRunner.open(Path(study))
     day = _day(opened, date)
-    only = opened.settings.serve.hours if date is None and hours is None else hours
-    wanted = opened.hours(day, only)
+    wanted = _hours_to_come(opened, day, hours) if date is None else _hours(opened, day, hours)
 
     commitment = run_alone(commit_day, study=opened.path, day=day)
     dashboard.warn(commitment.warnings)
@@ -61,6 +60,16 @@ def day_ahead(study: str, date: str | None = None, hours: list[int] | None = Non
 
     prune_samples(opened.path, day)
     return DayAhead(commitment, models)
+
+
+def _hours(study: StudyRunner, day: dt.date, only: list[int] | None) -> list[dt.datetime]:
+    return [] if only == [] else study.hours(day, only)
+
+
+def _hours_to_come(study: StudyRunner, day: dt.date, only: list[int] | None) -> list[dt.datetime]:
+    chosen = study.clock.shown_on(day, study.settings.serve.hours if only is None else only)
+    now = data_interval(study, dt.datetime.now(dt.UTC))
+    return [hour for hour in _hours(study, day, chosen) if hour + HOUR > now]
 
 
 def _train(

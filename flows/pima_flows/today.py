@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 from filelock import FileLock
 
 from pima_core.errors import InputError
-from pima_core.study.clock import INTERVAL
+from pima_core.study.clock import DAY, INTERVAL
 from pima_core.study.runner import StudyRunner
 from pima_core.study.store.store import write_atomically
 
@@ -24,6 +24,11 @@ def data_interval(study: StudyRunner, moment: datetime) -> datetime:
 def data_day(study: StudyRunner, moment: datetime) -> date:
     """The operating day in the data that `moment` stands for."""
     return study.clock.day_of(data_interval(study, moment))
+
+
+def scheduled_day(study: StudyRunner, due: datetime) -> date:
+    """The operating day of a run that names none: the one after the run was due."""
+    return data_day(study, due) + DAY
 
 
 def _shift(study: StudyRunner, real_day: date) -> timedelta:

@@ -60,6 +60,11 @@ class Clock:
                 )
         return [hour for hour in hours if self.clock_hour(hour) in only]
 
+    def shown_on(self, day: date, only: Sequence[int] | None) -> list[int] | None:
+        """Clock hours that were chosen for many days, less the one that this day skips."""
+        skipped = set(range(24)) - {self.clock_hour(hour) for hour in self.hours(day)}
+        return None if only is None else [hour for hour in only if hour not in skipped]
+
     def label(self, moment: datetime) -> str:
         """A moment as people would type it, with an offset only where one is needed."""
         local = moment.astimezone(self.zone)

@@ -72,6 +72,14 @@ def test_bad_input_is_refused_before_any_server_starts(prepared, pima, monkeypat
     assert cause in said
 
 
+@pytest.mark.parametrize("lacking", ["killpg", "nice"])
+def test_serve_says_at_once_where_it_cannot_work(pima, monkeypatch, lacking):
+    monkeypatch.delattr(f"os.{lacking}")
+    status, said = pima("serve", "not even read")
+    assert status == 2
+    assert "WSL" in said
+
+
 def test_init_writes_a_study_that_opens(pima, tmp_path):
     status, said = pima("init", "RTS-GMLC", tmp_path / "new")
     assert status == 0

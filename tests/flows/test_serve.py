@@ -1,6 +1,7 @@
 """`pima serve` with its own real server, from its start to Ctrl-C."""
 
 import statistics
+from datetime import UTC, date, datetime, timedelta
 from types import SimpleNamespace
 
 import polars as pl
@@ -12,6 +13,7 @@ from tests.browser import browser_page
 from tests.flows.harness import living, run, serving, stored, until
 from tests.studies import DAY, LONG_DAY, write_study
 
+TODAY = date(2021, 11, 4)
 WIND = "scenario,available:4\ncalm,10\nbreeze,80\ngale,150\n"
 FIRST_FILE = f"{DAY}T1700.csv"
 BAD_FILES = {
@@ -26,7 +28,7 @@ BAD_FILES = {
 def served(tmp_path_factory):
     """A study that nobody has committed, with files that came before the server did."""
     # A sixth field gives seconds, which spares the test up to a minute.
-    settings = {"day_ahead_cron": "* * * * * */20", "today": "2021-11-04", "hours": [17]}
+    settings = {"day_ahead_cron": "* * * * * */20", "today": str(TODAY), "hours": [17]}
     study = write_study(tmp_path_factory.mktemp("served"), serve=settings)
     inbox = study.parent / "inbox"
     inbox.mkdir()
@@ -34,9 +36,9 @@ def served(tmp_path_factory):
     for name, (text, _) in BAD_FILES.items():
         (inbox / name).write_text(text)
     with serving(study) as (program, api):
-        until(lambda: api.runs(f"day-ahead {DAY}"), "the schedule")
+        until(lambda: _on_schedule(api), "the schedule")
         _switch_off_schedule(api)
-        api.ended(f"day-ahead {DAY}")
+        until(lambda: _on_schedule(api)[0]["end_time"], "the scheduled run")
         until((inbox / "done" / FIRST_FILE).exists, "the first file")
         yield SimpleNamespace(study=study, inbox=inbox, program=program, api=api)
 
@@ -48,6 +50,10 @@ def served(tmp_path_factory):
 
 def _deployment(api, flow):
     return api.call(f"/deployments/name/{flow}/five-buses", "GET")
+
+
+def _on_schedule(api):
+    return [run for run in api.runs(f"day-ahead {DAY}") if run["auto_scheduled"]]
 
 
 def _switch_off_schedule(api):
@@ -66,11 +72,32 @@ def keys(api, run):
 
 
 def test_the_schedule_commits_and_trains_the_next_day(served):
-    run = served.api.ended(f"five buses day-ahead {DAY}")[0]
-    assert (run["state_name"], run["auto_scheduled"]) == ("Completed", True)
+    run = _on_schedule(served.api)[0]
+    assert (run["name"], run["state_name"]) == (f"five buses day-ahead {DAY}", "Completed")
     assert keys(served.api, run) >= {"five-buses-commitment", "five-buses-accuracy"}
-    assert stored(served.study, "commitment")["date"].unique().to_list() == [DAY]
-    assert len(stored(served.study, "models")) == 1
+    assert len(stored(served.study, "models").filter(date=DAY)) == 1
+
+
+def test_today_and_tomorrow_were_due_before_the_start_and_are_committed_in_order(served):
+    first, second = served.api.ended("five buses day-ahead", 2)[:2]
+    assert [run["name"][-10:] for run in (first, second)] == [str(TODAY), str(DAY)]
+    assert "catch-up" in first["tags"]
+    assert stored(served.study, "commitment")["date"].unique().sort().to_list() == [TODAY, DAY]
+    assert StudyRunner.open(served.study).stale(DAY) == []
+
+
+def test_a_run_for_a_day_that_is_past_is_cancelled(served):
+    due = (datetime.now(UTC) - timedelta(days=3)).isoformat()
+    late = served.api.call(
+        f"/deployments/{_deployment(served.api, 'day-ahead')['id']}/create_flow_run",
+        state={"type": "SCHEDULED", "state_details": {"scheduled_time": due}},
+    )
+
+    def state():
+        now = served.api.call(f"/flow_runs/{late['id']}", "GET")["state"]
+        return now["type"] != "SCHEDULED" and now
+
+    assert "Its day had passed" in until(state, "the late run")["message"]
 
 
 def test_a_file_that_came_early_waits_for_its_commitment(served):

@@ -65,7 +65,7 @@ class Intake:
         except InputError as error:
             self._reject(arrival, str(error))
             return False
-        if case.needs_commitment and not _is_committed(study, day):
+        if case.needs_commitment and not is_committed(study, day):
             case.not_before = now + _COMMITMENT_POLL_S
             return False
         parameters = {
@@ -113,7 +113,8 @@ class Intake:
             logger.warning("Set aside as %s: %s", target, reason)
 
 
-def _is_committed(study: StudyRunner, day: date) -> bool:
+def is_committed(study: StudyRunner, day: date) -> bool:
+    """Refuses a day that has no forecast."""
     try:
         study.require_commitment(day)
     except MissingCommitment:

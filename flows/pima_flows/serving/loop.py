@@ -4,34 +4,30 @@ import contextlib
 import logging
 import time
 from collections.abc import Callable, Collection
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from uuid import UUID
 
 import httpx
 from prefect.client.orchestration import SyncPrefectClient, get_client
-from prefect.client.schemas.filters import (
-    DeploymentFilter,
-    DeploymentFilterId,
-    FlowRunFilter,
-    FlowRunFilterState,
-    FlowRunFilterStateType,
-)
-from prefect.client.schemas.objects import FlowRun, State, StateType
+from prefect.client.schemas.objects import FlowRun, State
 from prefect.exceptions import ObjectNotFound
-from prefect.states import Cancelled, Scheduled
+from prefect.states import Cancelled
 
 from pima_core.errors import InputError
 from pima_core.study.clock import INTERVAL
 from pima_core.study.runner import StudyRunner
+from pima_flows.day_ahead import day_ahead
 from pima_flows.real_time import real_time
+from pima_flows.serving.catch_up import catch_up, is_for_a_past_day
 from pima_flows.serving.deployments import register
 from pima_flows.serving.intake import Intake
 from pima_flows.serving.lane import Lane
+from pima_flows.serving.runs import requeue_unfinished
 
 logger = logging.getLogger(__name__)
 
 _TICK_S = 0.4
-_UNFINISHED = [StateType.PENDING, StateType.RUNNING, StateType.CANCELLING]
 
 
 def serve(
@@ -47,13 +43,14 @@ def serve(
         ]
         try:
             lanes[0].prepare()
-            _requeue_unfinished(client, ids.values())
+            requeue_unfinished(client, ids.values())
             intake = Intake(study, client, urgent)
+            dispatcher = _Dispatcher(study, client, ids[day_ahead.name], lanes)
             on_ready()
             inbox_trouble, server_trouble = _Trouble("The inbox"), _Trouble("Starting runs")
             while server_lives():
                 inbox_trouble.attempt(lambda: intake.step(time.monotonic()))
-                server_trouble.attempt(lambda: _dispatch(client, lanes))
+                server_trouble.attempt(lambda: dispatcher.step(datetime.now(UTC)))
                 time.sleep(_TICK_S)
         finally:
             for lane in lanes:
@@ -61,37 +58,49 @@ def serve(
             _leave(ids.values())
 
 
-def _dispatch(client: SyncPrefectClient, lanes: list[Lane]) -> None:
-    for lane in lanes:
-        lane.follow(client)
-    free = {deployment: lane for lane in lanes if lane.run is None for deployment in lane.flows}
-    if not free:
-        return
-    now = datetime.now(UTC)
-    for due in client.get_scheduled_flow_runs_for_deployments(list(free), scheduled_before=now):
-        run = FlowRun.model_validate(due.model_dump())
-        assert run.deployment_id and run.expected_start_time
-        lane = free[run.deployment_id]
-        is_tick = run.auto_scheduled and lane.flows[run.deployment_id] == real_time.name
+@dataclass
+class _Dispatcher:
+    """Gives each free lane the run that has been due the longest."""
+
+    study: StudyRunner
+    client: SyncPrefectClient
+    day_ahead: UUID
+    lanes: list[Lane]
+    last_step: datetime | None = None
+
+    def step(self, now: datetime) -> None:
+        # A long gap means that the machine slept, or that the user's server was down.
+        if self.last_step is None or now - self.last_step > INTERVAL:
+            catch_up(self.study, self.client, self.day_ahead, now)
+        for lane in self.lanes:
+            lane.follow(self.client)
+        free = {each: lane for lane in self.lanes if lane.run is None for each in lane.flows}
+        for run in self._due(list(free), now):
+            assert run.deployment_id
+            lane = free[run.deployment_id]
+            if reason := self._too_late(lane.flows[run.deployment_id], run, now):
+                missed: State = Cancelled(message=reason)
+                self.client.set_flow_run_state(run.id, missed, force=True)
+            elif lane.run is None:
+                lane.start(self.client, run)
+        self.last_step = now
+
+    def _due(self, deployments: list[UUID], now: datetime) -> list[FlowRun]:
+        """In the order in which they were first due, since a day starts from the day before."""
+        if not deployments:
+            return []
+        due = self.client.get_scheduled_flow_runs_for_deployments(deployments, scheduled_before=now)
+        runs = [FlowRun.model_validate(run.model_dump()) for run in due]
+        return sorted(runs, key=lambda run: run.expected_start_time or now)
+
+    def _too_late(self, flow: str, run: FlowRun, now: datetime) -> str | None:
+        assert run.expected_start_time
+        is_tick = flow == real_time.name and run.auto_scheduled
         if is_tick and now - run.expected_start_time > INTERVAL:
-            missed: State = Cancelled(message="Its interval had passed before it could start.")
-            client.set_flow_run_state(run.id, missed, force=True)
-        elif lane.run is None:
-            lane.start(client, run)
-
-
-def _requeue_unfinished(client: SyncPrefectClient, deployments: Collection[UUID]) -> None:
-    """Schedule again what a stop or a crash cut short. It resumes from what the store holds."""
-    states = FlowRunFilterState(type=FlowRunFilterStateType(any_=_UNFINISHED))
-    for run in client.read_flow_runs(
-        deployment_filter=DeploymentFilter(id=DeploymentFilterId(any_=list(deployments))),
-        flow_run_filter=FlowRunFilter(state=states),
-    ):
-        if run.state_type == StateType.CANCELLING:
-            state: State = Cancelled(message="Cancelled on request.")
-        else:
-            state = Scheduled(message="Interrupted. It resumes when pima serve next runs.")
-        client.set_flow_run_state(run.id, state, force=True)
+            return "Its interval had passed before it could start."
+        if flow == day_ahead.name and is_for_a_past_day(self.study, run, now):
+            return "Its day had passed before it could start."
+        return None
 
 
 def _leave(deployments: Collection[UUID]) -> None:
@@ -100,7 +109,7 @@ def _leave(deployments: Collection[UUID]) -> None:
         contextlib.suppress(httpx.HTTPError),
         get_client(sync_client=True, httpx_settings={"timeout": 5}) as client,
     ):
-        _requeue_unfinished(client, deployments)
+        requeue_unfinished(client, deployments)
 
 
 class _Trouble:
