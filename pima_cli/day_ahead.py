@@ -30,10 +30,10 @@ def day_ahead(study: StudyPath, date: Date, hours: Hours = None) -> None:
 def run_day_ahead(study: "StudyRunner", day: Day, hours: list[int] | None) -> int:
     """Run the flow and show its table; gives the number of infeasible hours."""
     from pima_flows.day_ahead import day_ahead as flow
-    from pima_flows.facts import commitment_facts, training_facts
+    from pima_flows.summary_lines import commitment_lines, training_lines
 
     with watching(f"Day ahead for {day}"):
         done = flow(str(study.path), str(day), hours)
-    facts = commitment_facts(done.commitment) | training_facts(done.models)
-    terminal.show(f"Day ahead, {day}", facts | {"Files": str(study.store_folder)})
+    lines = commitment_lines(done.commitment) | training_lines(done.models)
+    terminal.show(f"Day ahead, {day}", lines | {"Files": str(study.store_folder)})
     return done.commitment.outcome.infeasible

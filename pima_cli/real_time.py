@@ -59,13 +59,13 @@ def real_time(
 
 def run_real_time(study: "StudyRunner", at: str, **options: Any) -> int:
     """Run the flow and show its table; gives the number of infeasible scenarios."""
-    from pima_flows.facts import run_facts
     from pima_flows.real_time import real_time as flow
+    from pima_flows.summary_lines import run_lines
 
     label = study.clock.label(study.parse_time(at))
     with watching(f"Real time at {label}"):
         summary = flow(str(study.path), at, **options)
-    terminal.show(f"Real time, {label}", run_facts(summary))
+    terminal.show(f"Real time, {label}", run_lines(summary))
     return summary.outcome.infeasible
 
 

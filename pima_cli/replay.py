@@ -29,10 +29,10 @@ def replay(study: StudyPath, date: Date, hours: Hours = None) -> None:
 
 def run_replay(study: "StudyRunner", day: Day, hours: list[int] | None) -> int:
     """Run the flow and show its table; gives the number of infeasible intervals."""
-    from pima_flows.facts import replay_facts
     from pima_flows.replay import replay as flow
+    from pima_flows.summary_lines import replay_lines
 
     with watching(f"Replay of {day}"):
         summary = flow(str(study.path), str(day), hours)
-    terminal.show(f"Replay, {day}", replay_facts(summary))
+    terminal.show(f"Replay, {day}", replay_lines(summary))
     return summary.outcome.infeasible

@@ -54,7 +54,7 @@ def _serve(study: "StudyRunner", port: int) -> None:
     stop_telemetry()
     from pima_flows.serving.timetable import timetable
 
-    facts = timetable(study)
+    lines = timetable(study)
     with server_for_serving(study.folder, port) as server:
         with terminal.progress("Starting Prefect" if server.process else "Finding Prefect"):
             from pima_flows.serving import loop
@@ -63,7 +63,7 @@ def _serve(study: "StudyRunner", port: int) -> None:
         _show_runs()
 
         def announce() -> None:
-            terminal.show(f"Serving {study.name}", {"Dashboard": server.dashboard(), **facts})
+            terminal.show(f"Serving {study.name}", {"Dashboard": server.dashboard(), **lines})
             terminal.say("Ready. Ctrl-C stops.")
 
         loop.serve(study, announce, server.lives)

@@ -39,11 +39,11 @@ def solve(
         from pima_core.formats.matpower import read_grid
         from pima_core.results.bare_case import solve_case
         from pima_core.results.export import Kept
-        from pima_flows.facts import outcome_facts
+        from pima_flows.summary_lines import outcome_lines
 
         grid = read_grid(case)
         kept = Kept.of(grid, flows, buses, summary_only)
         outcome, seconds = solve_case(grid, scenarios, method, out, kept, say)
     last = {"Time per scenario": f"{1000 * seconds / outcome.count:,.3f} ms", "Files": str(out)}
-    terminal.show(grid.name, outcome_facts(outcome, "scenario") | last)
+    terminal.show(grid.name, outcome_lines(outcome, "scenario") | last)
     terminal.finish(outcome.infeasible)

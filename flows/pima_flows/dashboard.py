@@ -15,7 +15,7 @@ from prefect.events import emit_event
 from pima_core.results.summaries import Outcome
 from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import RunSummary
-from pima_flows.facts import Facts, binding_rows
+from pima_flows.summary_lines import Lines, binding_rows
 from pima_tasks.policy import say
 
 LOAD_SHED = "pima.load.shed"
@@ -34,15 +34,15 @@ def resource_id(study: StudyRunner) -> str:
     return f"{STUDY_RESOURCE}{slug(study.name)}"
 
 
-def publish_table(study: StudyRunner, key: str, description: str, rows: list[Facts]) -> None:
+def publish_table(study: StudyRunner, key: str, description: str, rows: list[Lines]) -> None:
     """Runs share a key, so the Artifacts page shows the study's latest and its history."""
     if rows:
         create_table_artifact(list(rows), f"{slug(study.name)}-{key}", description)
 
 
-def publish_results(study: StudyRunner, key: str, facts: Facts, outcome: Outcome) -> None:
+def publish_results(study: StudyRunner, key: str, lines: Lines, outcome: Outcome) -> None:
     """A run's figures and its binding constraints."""
-    rows = [{"Figure": name, "Value": value} for name, value in facts.items()]
+    rows = [{"Figure": name, "Value": value} for name, value in lines.items()]
     publish_table(study, key, "Results", rows)
     publish_table(study, f"{key}-constraints", "Binding constraints", binding_rows(outcome))
 

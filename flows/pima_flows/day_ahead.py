@@ -10,8 +10,8 @@ from pima_core.study.clock import HOUR
 from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import CommitmentSummary, SamplingSummary, TrainingSummary
 from pima_flows import dashboard
-from pima_flows.facts import accuracy_rows, commitment_facts
 from pima_flows.study_flow import study_flow
+from pima_flows.summary_lines import accuracy_rows, commitment_lines
 from pima_flows.today import data_interval, scheduled_day
 from pima_flows.workers import run_alone, study_workers
 from pima_tasks.day_ahead import commit_day, prune_samples, sample_hour, train_hour
@@ -48,7 +48,7 @@ def day_ahead(study: str, date: str | None = None, hours: list[int] | None = Non
     commitment = run_alone(commit_day, study=opened.path, day=day)
     dashboard.warn(commitment.warnings)
     dashboard.publish_results(
-        opened, "commitment", commitment_facts(commitment), commitment.outcome
+        opened, "commitment", commitment_lines(commitment), commitment.outcome
     )
     if not commitment.reused:
         dashboard.announce_outcome(opened, commitment.outcome, flow="day-ahead", date=str(day))

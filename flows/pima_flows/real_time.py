@@ -9,8 +9,8 @@ from pima_core.errors import InputError
 from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import RunSummary
 from pima_flows import dashboard
-from pima_flows.facts import run_facts
 from pima_flows.study_flow import study_flow
+from pima_flows.summary_lines import run_lines
 from pima_flows.today import data_interval
 from pima_flows.workers import study_workers
 from pima_tasks.real_time import clear_part, finish_run, prepare_run
@@ -66,7 +66,7 @@ def real_time(
         opened.discard_run(run)
 
     dashboard.warn(summary.warnings)
-    dashboard.publish_results(opened, "real-time", run_facts(summary), summary.outcome)
+    dashboard.publish_results(opened, "real-time", run_lines(summary), summary.outcome)
     if not summary.reused:
         context = {"flow": "real-time", "at": interval.isoformat(), "run": summary.id}
         dashboard.announce_outcome(opened, summary.outcome, **context)

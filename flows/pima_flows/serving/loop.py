@@ -21,8 +21,8 @@ from pima_flows.day_ahead import day_ahead
 from pima_flows.real_time import real_time
 from pima_flows.serving.catch_up import catch_up, is_for_a_past_day
 from pima_flows.serving.deployments import register
+from pima_flows.serving.executor import Executor
 from pima_flows.serving.intake import Intake
-from pima_flows.serving.lane import Lane
 from pima_flows.serving.runs import requeue_unfinished
 
 logger = logging.getLogger(__name__)
@@ -37,15 +37,17 @@ def serve(
     with get_client(sync_client=True) as client:
         ids = register(study, client)
         urgent = ids[real_time.name]
-        lanes = [
-            Lane({urgent: real_time.name}, warm_study=study.path),
-            Lane({deployment: name for name, deployment in ids.items() if deployment != urgent}),
+        executors = [
+            Executor({urgent: real_time.name}, warm_study=study.path),
+            Executor(
+                {deployment: name for name, deployment in ids.items() if deployment != urgent}
+            ),
         ]
         try:
-            lanes[0].prepare()
+            executors[0].prepare()
             requeue_unfinished(client, ids.values())
             intake = Intake(study, client, urgent)
-            dispatcher = _Dispatcher(study, client, ids[day_ahead.name], lanes)
+            dispatcher = _Dispatcher(study, client, ids[day_ahead.name], executors)
             on_ready()
             inbox_trouble, server_trouble = _Trouble("The inbox"), _Trouble("Starting runs")
             while server_lives():
@@ -53,36 +55,41 @@ def serve(
                 server_trouble.attempt(lambda: dispatcher.step(datetime.now(UTC)))
                 time.sleep(_TICK_S)
         finally:
-            for lane in lanes:
-                lane.stop()
+            for executor in executors:
+                executor.stop()
             _leave(ids.values())
 
 
 @dataclass
 class _Dispatcher:
-    """Gives each free lane the run that has been due the longest."""
+    """Gives each free executor the run that has been due the longest."""
 
     study: StudyRunner
     client: SyncPrefectClient
     day_ahead: UUID
-    lanes: list[Lane]
+    executors: list[Executor]
     last_step: datetime | None = None
 
     def step(self, now: datetime) -> None:
         # A long gap means that the machine slept, or that the user's server was down.
         if self.last_step is None or now - self.last_step > INTERVAL:
             catch_up(self.study, self.client, self.day_ahead, now)
-        for lane in self.lanes:
-            lane.follow(self.client)
-        free = {each: lane for lane in self.lanes if lane.run is None for each in lane.flows}
+        for executor in self.executors:
+            executor.follow(self.client)
+        free = {
+            each: executor
+            for executor in self.executors
+            if executor.run is None
+            for each in executor.flows
+        }
         for run in self._due(list(free), now):
             assert run.deployment_id
-            lane = free[run.deployment_id]
-            if reason := self._too_late(lane.flows[run.deployment_id], run, now):
+            executor = free[run.deployment_id]
+            if reason := self._too_late(executor.flows[run.deployment_id], run, now):
                 missed: State = Cancelled(message=reason)
                 self.client.set_flow_run_state(run.id, missed, force=True)
-            elif lane.run is None:
-                lane.start(self.client, run)
+            elif executor.run is None:
+                executor.start(self.client, run)
         self.last_step = now
 
     def _due(self, deployments: list[UUID], now: datetime) -> list[FlowRun]:

@@ -1,4 +1,4 @@
-"""The runs that a stop, a crash or a busy lane has left open."""
+"""The runs that a stop, a crash or a busy executor has left open."""
 
 from collections.abc import Collection
 from datetime import datetime

@@ -1,7 +1,7 @@
-"""A lane does its deployments' runs one after another, in a process of its own.
+"""An executor does its deployments' runs one after another, in a process of its own.
 
 Prefect's own runner starts Python anew for each run, which would cost real time several seconds of
-imports and reading. So the real-time lane keeps its process. The other lane ends its process after
+imports and reading. So the real-time executor keeps its process. The other ends its process after
 each run, and gives the memory back.
 """
 
@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 _FINISH_S = 5
 
 
-class Lane:
+class Executor:
     """`flows` gives the flow's name for each deployment; `warm_study` keeps a process ready."""
 
     def __init__(self, flows: dict[UUID, str], warm_study: Path | None = None) -> None:
@@ -43,7 +43,7 @@ class Lane:
         self._kill()
         arguments = [str(self._warm_study)] if self._warm_study else []
         self._process = subprocess.Popen(
-            python_module("pima_flows.serving.lane_process", *arguments),
+            python_module("pima_flows.serving.executor_process", *arguments),
             stdin=subprocess.PIPE,
             bufsize=0,
             start_new_session=True,

@@ -1,4 +1,4 @@
-"""The process that does one lane's runs: `python -m pima_flows.serving.lane_process [STUDY]`.
+"""An executor's process: `python -m pima_flows.serving.executor_process [STUDY]`.
 
 Given a study, it gets ready for real time at once; without, it runs at low priority. Each line of
 its input names a flow and a run, and an empty line asks it to end. If its input closes instead,
@@ -48,7 +48,7 @@ def main(arguments: list[str]) -> None:
             with contextlib.suppress(Abort, ObjectNotFound):
                 run_flow(FLOWS[name], client.read_flow_run(UUID(run)), return_type="state")
     flush_reports()
-    os._exit(0)  # Unloading Prefect and JAX would keep the lane from its next run.
+    os._exit(0)  # Unloading Prefect and JAX would keep the executor from its next run.
 
 
 def _read_orders(orders: "queue.SimpleQueue[str]") -> None:

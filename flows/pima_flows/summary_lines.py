@@ -12,12 +12,12 @@ from pima_core.study.summaries import (
     TrainingSummary,
 )
 
-Facts = dict[str, str]
+Lines = dict[str, str]
 
 _REUSED = "already in the store"
 
 
-def commitment_facts(summary: CommitmentSummary) -> Facts:
+def commitment_lines(summary: CommitmentSummary) -> Lines:
     gap = "none: the commitment was supplied" if summary.gap is None else f"{summary.gap:.3%}"
     outcome = summary.outcome
     return {
@@ -35,7 +35,7 @@ def commitment_facts(summary: CommitmentSummary) -> Facts:
 
 def accuracy_rows(
     clock: Clock, samples: Sequence[SamplingSummary], models: Sequence[TrainingSummary]
-) -> list[Facts]:
+) -> list[Lines]:
     """One row an hour: the held-out share of labels guessed right, and the samples' own check."""
     return [
         {
@@ -53,7 +53,7 @@ def accuracy_rows(
     ]
 
 
-def training_facts(models: Sequence[TrainingSummary]) -> Facts:
+def training_lines(models: Sequence[TrainingSummary]) -> Lines:
     if not models:
         return {"Hours trained": "0"}
     shares = [model.accuracy["whole_set"] for model in models]
@@ -65,12 +65,12 @@ def training_facts(models: Sequence[TrainingSummary]) -> Facts:
     }
 
 
-def run_facts(summary: RunSummary) -> Facts:
+def run_lines(summary: RunSummary) -> Lines:
     outcome = summary.outcome
     steps = ", ".join(f"{step} {seconds:.2f} s" for step, seconds in summary.seconds.items())
     each = f"{1000 * summary.seconds['clear'] / outcome.count:,.3f} ms"
     return {
-        **outcome_facts(outcome, "scenario"),
+        **outcome_lines(outcome, "scenario"),
         "Model": summary.model + (", but it does not help" if summary.model_helps is False else ""),
         "Time per scenario": _REUSED if summary.reused else f"{each} ({steps})",
         "Run": summary.id,
@@ -78,9 +78,9 @@ def run_facts(summary: RunSummary) -> Facts:
     }
 
 
-def replay_facts(summary: ReplaySummary) -> Facts:
+def replay_lines(summary: ReplaySummary) -> Lines:
     return {
-        **outcome_facts(summary.outcome, "interval"),
+        **outcome_lines(summary.outcome, "interval"),
         "Energy shed": f"{summary.shed_mwh:,.1f} MWh",
         "Wind curtailed": f"{summary.wind_curtailed_mwh:,.1f} MWh",
         "Models, by hour": _tally(summary.models),
@@ -89,7 +89,7 @@ def replay_facts(summary: ReplaySummary) -> Facts:
     }
 
 
-def binding_rows(outcome: Outcome) -> list[Facts]:
+def binding_rows(outcome: Outcome) -> list[Lines]:
     return [
         {
             "Constraint": constraint.name,
@@ -100,8 +100,8 @@ def binding_rows(outcome: Outcome) -> list[Facts]:
     ]
 
 
-def outcome_facts(outcome: Outcome, case: str) -> Facts:
-    facts = {
+def outcome_lines(outcome: Outcome, case: str) -> Lines:
+    lines = {
         f"{case.capitalize()}s": f"{outcome.count:,}, of which {outcome.certified:,} certified",
         "Paths": _tally(outcome.paths),
         "Cost": _range(outcome.cost, "$/h"),
@@ -110,7 +110,7 @@ def outcome_facts(outcome: Outcome, case: str) -> Facts:
         "Load shed": _shedding(outcome, case),
         "Curtailed": _range(outcome.curtailed_mw, "MW", 1),
     }
-    return facts | {f"Infeasible: {name}": cause for name, cause in outcome.causes}
+    return lines | {f"Infeasible: {name}": cause for name, cause in outcome.causes}
 
 
 def _shedding(outcome: Outcome, case: str) -> str:
