@@ -1,26 +1,18 @@
 """What is assumed of a unit where its data say nothing."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from pima_core.arrays import Mask, Vector
+from pima_core.formats.fuels import KNOWN
 from pima_core.formats.packaged import OWN_DATA
-from pima_core.formats.table import folded, read_table
+from pima_core.formats.series import listed
+from pima_core.formats.table import read_table
 from pima_core.grid.model import Generators
 
 BY_FUEL = OWN_DATA / "units_by_fuel.csv"
 TIMES = ("start_time_h", "min_up_h", "min_down_h")
-_FUELS = {
-    **dict.fromkeys(["ng", "naturalgas", "lng"], "gas"),
-    **dict.fromkeys(["dfo", "rfo", "pel", "diesel", "jetfuel"], "oil"),
-    **dict.fromkeys(["cow", "lignite"], "coal"),
-    **dict.fromkeys(["pv", "sun"], "solar"),
-    **{"nuc": "nuclear", "wnd": "wind", "water": "hydro", "unknown": ""},
-}
-
-
-def fuel_name(word: str) -> str:
-    """In lower case, with the usual abbreviations spelt out."""
-    return _FUELS.get(folded(word), word.lower())
 
 
 def switch_limit_mw(ramp_mw_per_min: Vector) -> Vector:
@@ -28,8 +20,8 @@ def switch_limit_mw(ramp_mw_per_min: Vector) -> Vector:
     return 60.0 * ramp_mw_per_min
 
 
-def assumptions(generators: Generators) -> tuple[np.ndarray, dict[str, Vector], Mask]:
-    """Each unit's role and numbers from the first row that fits it, and whose fuel has no row."""
+def assumptions(generators: Generators) -> tuple[np.ndarray, dict[str, Vector]]:
+    """Each unit's role and numbers from the first row that fits it."""
     table = read_table(BY_FUEL)
     row_fuels, fuels = np.array(table.texts("fuel")), np.array(generators.fuels, dtype=str)
     strange = ~np.isin(fuels, row_fuels)
@@ -47,4 +39,25 @@ def assumptions(generators: Generators) -> tuple[np.ndarray, dict[str, Vector], 
     roles[(roles == "committable") & (free_to_idle | takes_power)] = "always_on"
     fixed = (generators.min_mw == generators.max_mw) & (generators.max_mw > 0)
     roles[(fuels == "hydro") & fixed] = "must_take"
-    return roles, numbers, strange
+    return roles, numbers
+
+
+def strange_fuels(fuels: Sequence[str], live: Mask) -> list[str]:
+    """A note that names the fuels that were not understood, if there are any."""
+    names = sorted({fuels[unit] for unit in np.flatnonzero(live)} - KNOWN)
+    note = (
+        f"These fuels are not understood, and their units are taken to be thermal: "
+        f"{listed(names, 20)}. Write wind, solar, hydro, nuclear, coal, gas, oil or other."
+    )
+    return [note] if names else []
+
+
+def trips_per_h(mttf_h: Vector, outage_share: Vector, mttr_h: Vector) -> Vector | None:
+    """1 / MTTF. Where that is 0, it follows from the forced outage rate, MTTR / (MTTF + MTTR)."""
+    known = (outage_share > 0) & (outage_share < 1)
+    implied_h = np.divide(
+        mttr_h * (1 - outage_share), outage_share, out=np.zeros(len(mttr_h)), where=known
+    )
+    hours = np.where(mttf_h > 0, mttf_h, implied_h)
+    rate = np.divide(1.0, hours, out=np.zeros(len(hours)), where=hours > 0)
+    return rate if rate.any() else None

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pima_core.arrays import Indices, Mask, Vector
+from pima_core.formats.matlab.constants import INDEX_FUNCTIONS
 from pima_core.formats.matpower.case import Case
 
 UNLIMITED_MW = 1e6
@@ -36,3 +37,24 @@ def power_limits(case: Case, name: str, live: Mask) -> tuple[Vector, Vector]:
     refuse_where(case, name, crossed, cause, low, high)
     low, high = (np.nan_to_num(v, posinf=UNLIMITED_MW, neginf=-UNLIMITED_MW) for v in (low, high))
     return np.minimum(low, high), high
+
+
+def ramp_column(case: Case, column: str) -> Vector:
+    """One of the generators' optional ramp columns, with 0 wherever it has no usable figure."""
+    table = case.table("gen")
+    if table.shape[1] < INDEX_FUNCTIONS["idx_gen"][column]:
+        return np.zeros(len(table))
+    return case.column("gen", column, False, infinite=True).clip(min=0.0)
+
+
+def ramp_mw_per_min(case: Case) -> Vector:
+    """From RAMP_AGC, or else RAMP_10, or else RAMP_30; NaN for a unit that has none of them.
+
+    RAMP_AGC leads because some cases, such as case_RTS_GMLC, repeat its MW/min in the other two.
+    """
+    ramp = np.full(len(case.table("gen")), np.nan)
+    for column, minutes in (("RAMP_30", 30), ("RAMP_10", 10), ("RAMP_AGC", 1)):
+        rate = ramp_column(case, column) / minutes
+        # Of two that agree, the one over more minutes was rounded less.
+        ramp = np.where((rate > 0) & ~np.isclose(rate, ramp, rtol=1e-3, atol=0), rate, ramp)
+    return ramp

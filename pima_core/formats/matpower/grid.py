@@ -8,17 +8,18 @@ import numpy as np
 
 from pima_core.arrays import Mask, Vector
 from pima_core.errors import InputError
+from pima_core.formats.fuels import fuel_name
 from pima_core.formats.matpower.case import Case, read_case
 from pima_core.formats.matpower.columns import bus_positions, power_limits, refuse_where
 from pima_core.formats.matpower.costs import read_offers
 from pima_core.formats.matpower.extensions import read_dc_lines, read_interfaces
 from pima_core.formats.matpower.references import held_angles
+from pima_core.formats.matpower.reserves import read_reserves
 from pima_core.grid.model import MAX_LOAD_MW, Branches, Buses, Generators, Grid
 
 _REFERENCE, _ISOLATED = 3, 4
 _UNRATED_MW = 1e10
 _SMALLEST_REACTANCE = 1e-14
-_FUELS = {"ng": "gas", "natural gas": "gas", "pv": "solar"}
 _FUEL_OF_TYPE = dict.fromkeys(("wt", "ws", "w1", "w2", "w3", "w4"), "wind") | {
     "pv": "solar",
     "hy": "hydro",
@@ -26,17 +27,20 @@ _FUEL_OF_TYPE = dict.fromkeys(("wt", "ws", "w1", "w2", "w3", "w4"), "wind") | {
 _FUEL_OF_COMMENT = {"NG": "gas", "COW": "coal", "NUC": "nuclear", "PEL": "oil", "SYNC": "sync"}
 """PGLib notes the fuel after each generator's row."""
 _CURTAILABLE = ("wind", "solar")
-_OTHER_TOOLS = ("storage", "switch", "dcbus", "busdc", "bus_dc", "tcsc", "softlims", "reserves")
+_OTHER_TOOLS = ("storage", "switch", "dcbus", "busdc", "bus_dc", "tcsc", "softlims")
 
 _log = logging.getLogger(__name__)
 
 
-def read_grid(path: str | os.PathLike[str]) -> Grid:
-    """The grid in a MATPOWER case, .m or .mat, with its DC lines and interfaces."""
-    return grid_of(read_case(path))
+def read_grid(path: str | os.PathLike[str], reserves: bool = False) -> Grid:
+    """The grid in a MATPOWER case, .m or .mat, with its DC lines, interfaces and reserves.
+
+    With `reserves`, a case whose mpc.reserves is missing or malformed is refused.
+    """
+    return grid_of(read_case(path), reserves)
 
 
-def grid_of(case: Case) -> Grid:
+def grid_of(case: Case, reserves: bool = False) -> Grid:
     """Generators and branches are named by their row from 1, and zones are the buses' areas."""
     _check_other_fields(case)
     buses = _buses(case)
@@ -49,7 +53,15 @@ def grid_of(case: Case) -> Grid:
         dc_lines=read_dc_lines(case, buses),
         interfaces=read_interfaces(case, len(branches)),
     )
-    return replace(grid, interfaces=grid.interfaces + held_angles(case, grid))
+    grid = replace(grid, interfaces=grid.interfaces + held_angles(case, grid))
+    if reserves or case.has("reserves"):
+        try:
+            return replace(grid, reserves=read_reserves(case, grid))
+        except InputError as error:
+            if reserves:
+                raise
+            _log.warning("%s Until then, the case has no reserves.", error)
+    return grid
 
 
 def _check_other_fields(case: Case) -> None:
@@ -114,10 +126,10 @@ def _generators(case: Case, buses: Buses) -> Generators:
 
 
 def _fuels(case: Case, count: int) -> tuple[str, ...]:
-    if fuels := _one_each(case, "genfuel", count):
-        return tuple(_FUELS.get(fuel.lower(), fuel.lower()) for fuel in fuels)
-    if kinds := _one_each(case, "gentype", count):
-        return tuple(_FUEL_OF_TYPE.get(kind.lower(), "") for kind in kinds)
+    fuels, kinds = (_one_each(case, name, count) for name in ("genfuel", "gentype"))
+    if fuels or kinds:
+        pairs = zip(fuels or [""] * count, kinds or [""] * count, strict=True)
+        return tuple(fuel_name(fuel) or _FUEL_OF_TYPE.get(kind.lower(), "") for fuel, kind in pairs)
     return tuple(_FUEL_OF_COMMENT.get(note, "") for note in case.comments("gen") or [""] * count)
 
 

@@ -5,9 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from pima_core.formats.columns import amounts, refuse, refuse_repeats
+from pima_core.formats.fuels import fuel_name
 from pima_core.formats.new_york.network import A_BUS, limits
 from pima_core.formats.table import Table, read_table
-from pima_core.formats.unit_assumptions import fuel_name, switch_limit_mw
+from pima_core.formats.unit_assumptions import switch_limit_mw
 from pima_core.grid.model import Buses, Generators
 from pima_core.grid.offer import Offer
 from pima_core.grid.system import Units
@@ -16,7 +17,6 @@ TURBINE_START_H = 0.5
 OTHER_START_H = 4.0
 
 _NAME = "GEN_NAME"
-_FUELS = {"FO2": "oil", "FO6": "oil", "KER": "oil", "BIT": "coal", "UR": "nuclear", "WAT": "hydro"}
 _FOLLOW_THE_MIX = ("wind", "solar", "hydro", "other")
 """Their limits step from hour to hour, which a ramp would only blur."""
 _ALWAYS_ON = 2
@@ -29,7 +29,7 @@ def read_generators(path: Path, costs_path: Path, buses: Buses) -> tuple[Generat
     refuse_repeats(table, _NAME, np.array(names), "name")
     refuse_repeats(costs, _NAME, np.array(costs.texts(_NAME)), "name")
     cost_row = table.positions(_NAME, costs.texts(_NAME), f"a generator of {costs_path.name}")
-    fuels = [_FUELS.get(code.upper()) or fuel_name(code) for code in table.texts("FUEL_TYPE")]
+    fuels = [fuel_name(code) for code in table.texts("FUEL_TYPE")]
     key, offers, count = table.numbers("CMT_KEY"), _offers(costs), len(table)
     min_mw, max_mw = limits(table, "PMIN", "PMAX")
     generators = Generators(

@@ -9,6 +9,7 @@ import numpy as np
 from pima_core.arrays import Indices, Matrix, Vector
 from pima_core.formats.columns import amounts, refuse, refuse_repeats, words
 from pima_core.formats.nyiso.reports import ZONES
+from pima_core.formats.optional_columns import resistances
 from pima_core.formats.table import Table, read_table
 from pima_core.grid.model import Branches, Buses, DcLine, Interface
 
@@ -70,6 +71,7 @@ def read_branches(path: Path, buses: Buses) -> Branches:
         rate_c_mw=rate_c,
         min_angle_rad=np.where(free | (low <= -360), -np.inf, np.radians(low)),
         max_angle_rad=np.where(free | (high >= 360), np.inf, np.radians(high)),
+        resistance_per_mw=resistances(table, "BR_R", BASE_MVA),
     )
 
 

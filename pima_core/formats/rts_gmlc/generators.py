@@ -4,12 +4,13 @@ import numpy as np
 
 from pima_core.arrays import Mask, Vector
 from pima_core.formats.columns import amounts, refuse, words
+from pima_core.formats.fuels import fuel_name
 from pima_core.formats.rts_gmlc.folder import Folder, identifiers
 from pima_core.formats.rts_gmlc.network import A_BUS
 from pima_core.formats.rts_gmlc.offers import FUEL_PRICE, read_offers
 from pima_core.formats.series import listed
 from pima_core.formats.table import Table
-from pima_core.formats.unit_assumptions import fuel_name, switch_limit_mw
+from pima_core.formats.unit_assumptions import switch_limit_mw
 from pima_core.grid.model import Buses, Generators
 from pima_core.grid.system import Units
 

@@ -4,8 +4,8 @@ from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     Field,
-    field_validator,
     model_validator,
 )
 
@@ -39,10 +39,22 @@ class InterfaceLimit(Section):
 
 
 class Step(Section):
-    """The price of overload from `from_mw` up to the next step."""
+    """The price of overload, or of shortage, from `from_mw` up to the next step."""
 
     from_mw: Real = Field(ge=0)
     price_per_mwh: Price = Field(gt=0)
+
+
+def _rising(steps: tuple[Step, ...]) -> tuple[Step, ...]:
+    if steps and steps[0].from_mw != 0:
+        raise ValueError('the first step must have "from_mw = 0"')
+    for low, high in pairwise(steps):
+        if high.from_mw <= low.from_mw or high.price_per_mwh <= low.price_per_mwh:
+            raise ValueError("megawatts and prices must both rise from step to step")
+    return steps
+
+
+Steps = Annotated[tuple[Step, ...], AfterValidator(_rising)]
 
 
 class Security(Section):
@@ -52,23 +64,13 @@ class Security(Section):
     n_minus_1: bool = False
     emergency_rating: Annotated[Literal["rate_a", "rate_b", "rate_c"], Word] = "rate_c"
     emergency_factor: Real = Field(default=1.2, gt=0, le=100)
-    violation_steps: tuple[Step, ...] = (
+    violation_steps: Steps = (
         Step(from_mw=0, price_per_mwh=350),
         Step(from_mw=5, price_per_mwh=1175),
         Step(from_mw=20, price_per_mwh=4000),
     )
     outages: tuple[Outage, ...] = ()
     interfaces: tuple[InterfaceLimit, ...] = ()
-
-    @field_validator("violation_steps")
-    @classmethod
-    def _steps_rise(cls, steps: tuple[Step, ...]) -> tuple[Step, ...]:
-        if steps and steps[0].from_mw != 0:
-            raise ValueError('the first step must have "from_mw = 0"')
-        for low, high in pairwise(steps):
-            if high.from_mw <= low.from_mw or high.price_per_mwh <= low.price_per_mwh:
-                raise ValueError("megawatts and prices must both rise from step to step")
-        return steps
 
     @model_validator(mode="after")
     def _list_is_used(self) -> Self:

@@ -2,9 +2,11 @@
 
 from dataclasses import fields
 from functools import cache
+from typing import Annotated
 from zoneinfo import available_timezones
 
 from pydantic import (
+    AfterValidator,
     Field,
     field_validator,
 )
@@ -12,7 +14,7 @@ from pydantic import (
 from pima_core.commitment.schedule import Options
 from pima_core.errors import suggestion
 from pima_core.study.config.data import Data, Wind
-from pima_core.study.config.market import HubBuses, LossModel, ReserveMarket
+from pima_core.study.config.market import HubBuses, LossModel, ReserveMarket, distinct
 from pima_core.study.config.sampling import Sampling, Training
 from pima_core.study.config.security import Security
 from pima_core.study.config.serving import Serve, Workers
@@ -96,7 +98,7 @@ class Settings(Section):
     security: Security = Security()
     reserves: ReserveMarket = ReserveMarket()
     losses: LossModel = LossModel()
-    hubs: tuple[HubBuses, ...] = ()
+    hubs: Annotated[tuple[HubBuses, ...], AfterValidator(distinct)] = ()
     commitment: Commitment = Commitment()
     sampling: Sampling = Sampling()
     training: Training = Training()

@@ -103,6 +103,8 @@ def _cause(fault: ErrorDetails) -> str:
     key = ".".join(part for part in location if isinstance(part, str))
     if kind == "extra_forbidden":
         return _unknown_key(location)
+    if kind == "tuple_type" and isinstance(fault["input"], dict):
+        return f"{key} is a list of tables. Start each with [[{key}]], in double brackets."
     if kind == "missing":
         if key == "data":
             return 'a [data] section is needed, with a key such as source = "rts-gmlc".'
@@ -125,9 +127,9 @@ def _unknown_key(location: Location) -> str:
     homes = [
         f"under [{name}]"
         for name, model in _subsections(Settings).items()
-        if key in model.model_fields
+        if key in model.model_fields and model is not section
     ]
-    if key in Settings.model_fields:
+    if key in Settings.model_fields and parents:
         homes = ["at the top, before any section"]
     cure = f" It belongs {' or '.join(homes)}." if homes else suggestion(key, section.model_fields)
     known = f" The keys are {', '.join(section.model_fields)}."
@@ -139,9 +141,13 @@ def _subsections(section: type[Section]) -> dict[str, type[Section]]:
     return {
         name: kind
         for name, field in section.model_fields.items()
-        for kind in (field.annotation, *get_args(field.annotation))
+        for kind in _kinds(field.annotation)
         if isinstance(kind, type) and issubclass(kind, Section)
     }
+
+
+def _kinds(annotation: object) -> list[object]:
+    return [annotation, *(kind for part in get_args(annotation) for kind in _kinds(part))]
 
 
 def _place(path: Path, text: str, location: Location) -> str:

@@ -11,6 +11,7 @@ from pima_core.grid.rules import Rules
 from pima_core.study.clock import HOUR, Clock
 from pima_core.study.config.security import InterfaceLimit
 from pima_core.study.config.study_file import Location, StudyFile
+from pima_core.study.inputs.names import positions
 
 
 @dataclass(frozen=True)
@@ -104,19 +105,7 @@ def _interface(file: StudyFile, grid: Grid, location: Location, limit: Interface
 def _branches(
     file: StudyFile, grid: Grid, location: Location, names: tuple[str, ...]
 ) -> tuple[int, ...]:
-    known = grid.branches.names
-    index = {name.casefold(): number for number, name in enumerate(known)}
-    index |= {name: number for number, name in enumerate(known)}
-    found: dict[int, None] = {}
-    for name in names:
-        branch = index.get(name, index.get(name.casefold()))
-        if branch is None:
-            cure = suggestion(name, known) or f" It has {len(known)}: {', '.join(known[:3])}, …"
-            raise file.fault(location, f'"{name}" is not a branch of this grid.{cure}')
-        if branch in found:
-            raise file.fault(location, f'the branch "{name}" is listed twice. Remove one.')
-        found[branch] = None
-    return tuple(found)
+    return positions(file, location, names, grid.branches.names, "branch")
 
 
 def _moment(file: StudyFile, clock: Clock, location: Location, typed: str) -> datetime:
