@@ -11,6 +11,7 @@ from pima_core.formats.scenarios import is_scenario_column, scenario_columns
 from pima_core.formats.series import (
     HOUR_S,
     INTERVAL_S,
+    Reading,
     clock_seconds,
     reconciled,
     resampled,
@@ -31,6 +32,7 @@ def read_system(
     actual: Path | None = None,
     units: Path | None = None,
     zone: str = "UTC",
+    reading: Reading | None = None,
 ) -> System:
     """Times without an offset are local to `zone`."""
     system = read_units(case, units)

@@ -17,11 +17,16 @@ def refuse(table: Table, column: str | None, wrong: Mask, cause: str) -> None:
         raise table.fault(row, table.find(column) if column else None, cause)
 
 
-def amounts(table: Table, column: str, empty: float | None = None, signed: bool = False) -> Vector:
-    """Numbers of a sane size. With `empty`, the column may be missing or have empty cells."""
+def amounts(
+    table: Table, column: str, empty: float | None = None, signed: bool = False, share: bool = False
+) -> Vector:
+    """Numbers of a sane size. With `empty`, the column may be missing or have empty cells.
+
+    A `share` may be written as a percentage.
+    """
     if empty is not None and table.find(column) is None:
         return np.full(len(table), empty)
-    values = table.numbers(column, None if empty is None else np.nan)
+    values = table.matrix([column], None if empty is None else np.nan, [column] * share)[:, 0]
     refuse(table, column, np.abs(values) > LARGEST, f"it is past {LARGEST:g}. Check the unit.")
     refuse(table, column, (values < 0) & (not signed), "it is negative. Give 0 or more.")
     return values if empty is None else np.where(np.isnan(values), empty, values)

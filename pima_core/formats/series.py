@@ -1,13 +1,17 @@
 """Series as a study needs them: in order, on its clock's steps, and side by side."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import reduce
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from pima_core.arrays import Indices, Matrix
+from pima_core.formats.interpolation import ceilings_mw, interpolated
+from pima_core.grid.model import Grid
 from pima_core.grid.system import Series, System
 
 HOUR_S = 3600
@@ -15,6 +19,15 @@ INTERVAL_S = 300
 
 NO_SERIES = Series(np.empty(0, "datetime64[s]"), (), np.empty((0, 0)))
 """As a forecast, the grid's own loads and limits at every hour."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a study says of its files of series. With None, each file must speak for itself."""
+
+    stamps: Literal["start", "end"] | None = None
+    date_order: Literal["month_first", "day_first"] | None = None
+    interpolate_actuals: bool = False
 
 
 def clock_seconds(times: np.ndarray, zone: ZoneInfo) -> np.ndarray:
@@ -29,19 +42,57 @@ def fits(step_s: int, wanted_s: int) -> bool:
     return 0 < step_s <= HOUR_S and (step_s % wanted_s == 0 or wanted_s % step_s == 0)
 
 
-def resampled(series: Series, step_s: int, wanted_s: int, zone: ZoneInfo) -> Series:
-    """Longer periods are held. Shorter ones are averaged, where they fill a whole step."""
+def resampled(
+    series: Series, step_s: int, wanted_s: int, zone: ZoneInfo, smooth_on: Grid | None = None
+) -> Series:
+    """`on_steps`, for a series whose periods all have one length."""
     if step_s == wanted_s:
         return series
-    if step_s > wanted_s:
-        within = np.arange(0, step_s, wanted_s).astype("timedelta64[s]")
-        values = np.repeat(series.values, len(within), axis=0)
-        return Series((series.times[:, None] + within).ravel(), series.columns, values)
-    steps = clock_seconds(series.times, zone) // wanted_s
-    _, first, count = np.unique(steps, return_index=True, return_counts=True)
-    whole = count == wanted_s // step_s
-    means = np.add.reduceat(series.values, first) / count[:, None]
-    return Series(series.times[first[whole]], series.columns, means[whole])
+    start_s = clock_seconds(series.times, zone)
+    lengths = np.full(len(start_s), step_s)
+    steps, values = on_steps(start_s, lengths, series.values, series.columns, wanted_s, smooth_on)
+    times = series.times[0] + (steps - start_s[0]).astype("timedelta64[s]")
+    return Series(times, series.columns, values)
+
+
+def on_steps(
+    start_s: Indices,
+    length_s: Indices,
+    values: Matrix,
+    columns: Sequence[str],
+    wanted_s: int,
+    smooth_on: Grid | None = None,
+) -> tuple[Indices, Matrix]:
+    """Periods, on `clock_seconds` and shaped (periods, …, columns), as steps of one length.
+
+    Shorter periods are averaged, where they fill a whole step; a branch is out for every step that
+    its outage touches. Longer ones are held, or interpolated within the nameplates of `smooth_on`.
+    """
+    if (length_s < wanted_s).any():
+        start_s, length_s, values = _averaged(start_s, length_s, values, columns, wanted_s)
+    counts = length_s // wanted_s
+    if (counts == 1).all():
+        return start_s, values
+    within = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+    steps = np.repeat(start_s, counts) + wanted_s * within
+    if smooth_on is None:
+        return steps, np.repeat(values, counts, axis=0)
+    ceilings = ceilings_mw(smooth_on, columns)
+    return steps, interpolated(start_s, length_s, values, wanted_s, ceilings)
+
+
+def _averaged(
+    start_s: Indices, length_s: Indices, values: Matrix, columns: Sequence[str], wanted_s: int
+) -> tuple[Indices, Indices, Matrix]:
+    _, first = np.unique(start_s // wanted_s, return_index=True)
+    filled_s = np.add.reduceat(length_s, first)
+    # In units of the shortest period, so that equal periods give the plain mean to the last digit.
+    weights = (length_s / length_s.min()).reshape(-1, *[1] * (values.ndim - 1))
+    means = np.add.reduceat(values * weights, first) / np.add.reduceat(weights, first)
+    if is_out := [k for k, name in enumerate(columns) if name.startswith("out:")]:
+        means[..., is_out] = means[..., is_out] > 0
+    whole = filled_s >= wanted_s
+    return start_s[first[whole]], filled_s[whole], means[whole]
 
 
 def side_by_side(parts: Sequence[Series]) -> Series:
@@ -57,9 +108,9 @@ def side_by_side(parts: Sequence[Series]) -> Series:
     return Series(times, tuple(name for part in parts for name in part.columns), np.hstack(values))
 
 
-def step_note(name: str, step_s: int, wanted_s: int) -> list[str]:
+def step_note(name: str, step_s: int, wanted_s: int, smooth: bool = False) -> list[str]:
     """What `resampled` does to a series, if anything."""
-    verb = "held" if step_s > wanted_s else "averaged"
+    verb = "averaged" if step_s < wanted_s else "interpolated" if smooth else "held"
     note = f"{name}: {step_s / 60:g}-minute values are {verb} over {wanted_s // 60}-minute steps."
     return [note] if step_s != wanted_s else []
 

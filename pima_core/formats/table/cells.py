@@ -94,8 +94,10 @@ class Table:
         """Finite numbers; `empty` stands in for empty and "NA" cells, otherwise errors."""
         return self.matrix([column], empty)[:, 0]
 
-    def matrix(self, columns: Sequence[str], empty: float | None = None) -> Matrix:
-        """Like `numbers`, shaped (rows, columns)."""
+    def matrix(
+        self, columns: Sequence[str], empty: float | None = None, shares: Iterable[str] = ()
+    ) -> Matrix:
+        """Like `numbers`, shaped (rows, columns). In the columns `shares`, 80% is 0.8."""
         names = [self.require(column) for column in columns]
         values = self._plain_numbers(names)
         if np.isfinite(values).all():
@@ -104,6 +106,9 @@ class Table:
         unread = np.flatnonzero(~np.isfinite(values).all(axis=0))
         cells = pl.concat([self._text(names[position]) for position in unread])
         parsed = self.decimal.parse(cells).to_numpy(writable=True)
+        if in_percent := {self.require(column) for column in shares}:
+            is_share = np.repeat([names[position] in in_percent for position in unread], len(self))
+            parsed = np.where(is_share & np.isnan(parsed), self.decimal.percents(cells), parsed)
         bad = ~np.isfinite(parsed)
         if empty is not None:
             missing = is_missing(cells).to_numpy()

@@ -7,6 +7,8 @@ from itertools import islice
 
 import polars as pl
 
+from pima_core.arrays import Vector
+
 _AMBIGUOUS = r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _EXPONENT = r"(?:[eE][-+]?[0-9]+)?"
 _SPACES = "[ \xa0\u202f\u2009'’]"
@@ -66,6 +68,10 @@ class DecimalMark:
         )
         return cells.to_frame("cell").select(number).to_series()
 
+    def percents(self, cells: pl.Series) -> Vector:
+        """0.8 for 80%, and NaN for any other cell. +20% could mean 0.2 or 1.2, so it is NaN."""
+        return self.parse(cells.str.extract(r"^([^+].*?|[0-9])\s*%$")).to_numpy() / 100
+
 
 def is_missing(cells: pl.Series) -> pl.Series:
     """Whether each cell is empty, or says so in one of the usual ways."""
@@ -82,4 +88,8 @@ def why_no_number(cell: str) -> str:
         )
     if re.fullmatch(r"[-+]?(nan|inf(inity)?|∞|[0-9.]+e[-+]?[0-9]+)", cell, re.IGNORECASE):
         return "is not a finite number. Put one in its place."
+    if re.fullmatch(r"[-+−]?[0-9][0-9.,]*\s*%", cell):
+        if cell.startswith("+"):
+            return "is a change in percent. Write the new value, such as 1.2 for a factor."
+        return "is a percentage, not MW or another amount. Write the amount itself."
     return "is not a number. Write the number alone, with no unit or remark."

@@ -4,18 +4,20 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, datetime
+from functools import cached_property
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from pima_core.arrays import Indices, Mask, Vector
+from pima_core.arrays import Indices, Mask, Matrix, Times, Vector
 from pima_core.errors import InputError
+from pima_core.formats.series import NO_SERIES, Reading
 from pima_core.grid.model import Grid
 from pima_core.grid.rules import Rules
 from pima_core.grid.scenarios import Scenarios, with_scenario
 from pima_core.grid.system import Series, System
-from pima_core.study.clock import Clock, as_datetime, as_numpy
+from pima_core.study.clock import DAY, HOUR, INTERVAL, Clock, as_datetime, as_numpy
 from pima_core.study.config.settings import Penalties, Settings
 from pima_core.study.config.study_file import StudyFile
 from pima_core.study.inputs import security
@@ -59,6 +61,12 @@ class Inputs:
         return self.file.settings
 
     @property
+    def reading(self) -> Reading:
+        """How the study's series, and files of scenario days, are read."""
+        data = self.settings.data
+        return Reading(data.stamps, data.date_order, data.interpolate_actuals)
+
+    @cached_property
     def wind(self) -> Mask:
         """Which generators are wind farms."""
         return np.array([fuel == "wind" for fuel in self.system.grid.generators.fuels], dtype=bool)
@@ -115,14 +123,45 @@ class Inputs:
         actual = self.system.actual
         if actual is None or (row := rows_at(actual, [at])[0]) < 0:
             return None
-        values = actual.values[row] * self.column_factors(actual.columns, at)
-        return Scenarios(actual.columns, values[None])
+        factors = np.where(self._actual_is_wind, self.wind_factor(at), 1.0)
+        return Scenarios(actual.columns, (actual.values[row] * factors)[None])
+
+    def intervals(self, day: date) -> Times:
+        """The starts of the day's five-minute intervals."""
+        start, end = (as_numpy(self.clock.start(each)) for each in (day, day + DAY))
+        return np.arange(start, end, np.timedelta64(INTERVAL.seconds, "s"))
+
+    def day_actuals(self, day: date) -> tuple[tuple[str, ...], Matrix, Mask]:
+        """The columns, their values shaped (intervals, columns), and which intervals are known.
+
+        Wind is at each hour's level. An interval that is not known holds NaN.
+        """
+        actual = self.system.actual or NO_SERIES
+        rows = rows_at(actual, self.intervals(day))
+        values = np.full((len(rows), len(actual.columns)), np.nan)
+        values[rows >= 0] = actual.values[rows[rows >= 0]]
+        return actual.columns, values * self.day_factors(actual.columns, day), rows >= 0
 
     def column_factors(self, columns: Sequence[str], hour: datetime) -> Vector:
         """Per column of a series, what the hour's wind level multiplies it by."""
+        return np.where(self._is_wind(columns), self.wind_factor(hour), 1.0)
+
+    def day_factors(self, columns: Sequence[str], day: date) -> Matrix:
+        """The same for a whole day, shaped (intervals, columns)."""
+        levels = np.repeat([*map(self.wind_factor, self.clock.hours(day))], HOUR // INTERVAL)
+        return np.where(self._is_wind(columns), levels[:, None], 1.0)
+
+    def _is_wind(self, columns: Sequence[str]) -> Mask:
+        return np.fromiter(map(self._wind_columns.__contains__, columns), bool, len(columns))
+
+    @cached_property
+    def _wind_columns(self) -> frozenset[str]:
         names = self.system.grid.generators.names
-        farms = {f"available:{names[unit]}" for unit in np.flatnonzero(self.wind)}
-        return np.where([column in farms for column in columns], self.wind_factor(hour), 1.0)
+        return frozenset(f"available:{names[unit]}" for unit in np.flatnonzero(self.wind))
+
+    @cached_property
+    def _actual_is_wind(self) -> Mask:
+        return self._is_wind((self.system.actual or NO_SERIES).columns)
 
     def _unit_factors(self, hour: datetime) -> Vector:
         return np.where(self.wind, self.wind_factor(hour), 1.0)
@@ -136,9 +175,12 @@ class Inputs:
         return f"{first} to {last}" + (", with gaps" if len(np.unique(steps)) > 1 else "")
 
 
-def rows_at(series: Series, times: Sequence[datetime]) -> Indices:
+def rows_at(series: Series, times: Sequence[datetime] | Times) -> Indices:
     """The series' row for each time, or −1."""
-    wanted = np.array([as_numpy(time) for time in times], dtype="datetime64[s]")
+    if isinstance(times, np.ndarray):
+        wanted = times
+    else:
+        wanted = np.array([as_numpy(time) for time in times], dtype="datetime64[s]")
     if not len(series.times):
         return np.full(len(wanted), -1)
     rows = np.minimum(np.searchsorted(series.times, wanted), len(series.times) - 1)
