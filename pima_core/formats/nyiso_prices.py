@@ -66,13 +66,15 @@ def read_prices(path: Path, time_zone: str = TIME_ZONE, minutes: int | None = No
 
 
 def _ptids(names: pl.Series) -> pl.Expr:
-    """NYISO's own for its zones, the names where all are numbers, and otherwise a count."""
+    """NYISO's own for its zones, and a name that is a number; the others count on from those."""
     distinct = names.unique(maintain_order=True)
     numbers = distinct.cast(pl.Int64, strict=False)
-    if distinct.is_in(list(ZONE_PTIDS)).all():
-        numbers = pl.Series([ZONE_PTIDS[name] for name in distinct], dtype=pl.Int64)
-    elif numbers.has_nulls() or numbers.is_duplicated().any():
-        numbers = pl.int_range(1, len(distinct) + 1, eager=True)
+    if distinct.is_in(list(ZONE_PTIDS)).any():
+        numbers = pl.Series([ZONE_PTIDS.get(name) for name in distinct], dtype=pl.Int64)
+    if numbers.drop_nulls().is_duplicated().any() or (numbers.abs() > 2**53).any():
+        numbers = numbers.clear(len(numbers))
+    last = max(numbers.drop_nulls(), default=0)
+    numbers = numbers.fill_null(numbers.is_null().cum_sum().cast(pl.Int64) + last)
     return pl.col("name").replace_strict(distinct, numbers)
 
 

@@ -1,6 +1,6 @@
 """An operating day as the store holds it: both markets, their books, and the scenario runs."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from functools import cached_property
 
@@ -8,12 +8,16 @@ import numpy as np
 import polars as pl
 
 from pima_core.arrays import Matrix, Vector
+from pima_core.commitment.security import SURPLUS_PER_SHED
 from pima_core.errors import InputError
 from pima_core.grid.model import Grid
 from pima_core.grid.rows import Rows
-from pima_core.settlement.books import Hours, settle
-from pima_core.settlement.prices import Zones, congestion_by_constraint
-from pima_core.settlement.records import RECORDS, Periods
+from pima_core.report.stored_day import day_ahead_alone, read_markets
+from pima_core.settlement.books import generator_results, settle
+from pima_core.settlement.costs import running_costs
+from pima_core.settlement.markets import Hours, TwoMarkets
+from pima_core.settlement.prices import Places, congestion_by_constraint
+from pima_core.settlement.records import Periods
 from pima_core.study.clock import as_datetime, as_numpy
 from pima_core.study.runner import StudyRunner
 
@@ -27,6 +31,7 @@ class Moment:
     rows: Rows
     lmp: Vector
     energy: Vector
+    losses: Vector
     binding: pl.DataFrame
     """Its constraints, the greatest rent first."""
     parts: Matrix
@@ -47,25 +52,26 @@ class Day:
 
     study: StudyRunner
     operating_day: date
-    hours: Hours
-    day_ahead: Periods
-    real_time: Periods
+    stored: TwoMarkets
+    mixed: list[str]
+    """Why the two markets are not of one run on the present data, with the command to mend it."""
 
     @classmethod
     def read(cls, study: StudyRunner, day: date) -> "Day":
         """Needs the day's commitment, and takes whatever else has been run."""
-        study.require_commitment(day)
-        starts, grid = study.hours(day), study.system.grid
-        hours = Hours(
-            np.array([as_numpy(start) for start in starts]),
-            [Rows(study.forecast_grid(start), study.rules) for start in starts],
-        )
+        return cls(study, day, *read_markets(study, day))
 
-        def periods(market: str, minutes: int) -> Periods:
-            tables = {name: study.store.read(f"{market}_{name}", day) for name in RECORDS}
-            return Periods.of(tables, grid, minutes)
+    @property
+    def hours(self) -> Hours:
+        return self.stored.hours
 
-        return cls(study, day, hours, periods("day_ahead", 60), periods("interval", 5))
+    @property
+    def day_ahead(self) -> Periods:
+        return self.stored.day_ahead
+
+    @property
+    def real_time(self) -> Periods:
+        return self.stored.real_time
 
     @property
     def grid(self) -> Grid:
@@ -83,23 +89,63 @@ class Day:
         return pl.DataFrame() if table is None else table
 
     @cached_property
-    def zones(self) -> Zones:
-        return Zones.of(self.grid.buses)
+    def places(self) -> Places:
+        return Places.of(self.grid)
 
-    def zonal(self, periods: Periods, prices: Matrix | None = None) -> Matrix:
-        """Load-weighted prices, or another of their components, shaped (periods, zones)."""
-        return self.zones.prices(periods.lmp if prices is None else prices, periods.load_mw)
+    @cached_property
+    def zones(self) -> Places:
+        """The places without the hubs."""
+        return Places.of(replace(self.grid, hubs=()))
+
+    def place_prices(self, periods: Periods, part: Matrix | None = None) -> Matrix:
+        """Prices, or a part of them, shaped (periods, places)."""
+        return self.places.prices(periods.lmp if part is None else part, periods.load_mw)
+
+    def zonal(self, periods: Periods, part: Matrix | None = None) -> Matrix:
+        """The same, shaped (periods, zones)."""
+        return self.place_prices(periods, part)[:, self.places.is_zone]
+
+    def hub_prices(self, periods: Periods) -> Matrix:
+        """Shaped (periods, hubs)."""
+        return self.place_prices(periods)[:, ~self.places.is_zone]
+
+    def rows_of(self, market: str, period: int) -> Rows:
+        """The network and constraints of one of a market's periods."""
+        return (self.hours if market == "day ahead" else self.stored.outturn).rows[period]
 
     @cached_property
     def books(self) -> pl.DataFrame:
-        """Both markets settled; hours that were not replayed count as run to plan."""
-        units, commitment = self.study.system.units, self.table("commitment")
-        starts, stops = (
-            commitment[column].to_numpy().reshape(-1, len(units.committable)).sum(axis=0)
-            for column in ("started", "stopped")
-        )
-        start_cost = (starts * units.start_cost + stops * units.stop_cost) * units.committable
-        return settle(self.day_ahead, self.real_time, self.hours, start_cost)
+        """Both markets settled, or the day ahead alone if they are `mixed`."""
+        return settle(self._settled)
+
+    @cached_property
+    def generators(self) -> pl.DataFrame:
+        """Each unit's energy, revenue, make-whole, cost and profit, as in the books."""
+        return generator_results(self._settled, self.books)
+
+    @cached_property
+    def _settled(self) -> TwoMarkets:
+        return day_ahead_alone(self.stored) if self.mixed else self.stored
+
+    @cached_property
+    def costs(self) -> pl.DataFrame:
+        """`market`, `part` and `dollars`. A market's parts add up to the cost that it stored."""
+        rules = self.study.rules
+        if rules.surplus_per_mwh is None:
+            rules = replace(rules, surplus_per_mwh=SURPLUS_PER_SHED * rules.shed_per_mwh)
+        parts = {name: running_costs(each, self.grid, rules) for name, each in self.markets.items()}
+        parts["day ahead"]["starts"] = float(self.stored.start_cost.sum())
+        if not rules.reserves:
+            price = self.study.settings.commitment.options().reserve_short_per_mwh
+            short_mwh = float(self.table("day_ahead")["reserve_short_mw"].sum())
+            parts["day ahead"]["reserve shortage"] = price * short_mwh
+        rows = [
+            (market, part, dollars)
+            for market, each in parts.items()
+            for part, dollars in each.items()
+            if part == "offers" or abs(dollars) >= 0.005
+        ]
+        return pl.DataFrame(rows, ["market", "part", "dollars"], orient="row")
 
     @cached_property
     def rents(self) -> pl.DataFrame:
@@ -145,14 +191,14 @@ class Day:
     def moment(self, market: str, period: int) -> Moment:
         """One of a market's periods."""
         periods = self.markets[market]
-        time = periods.times[period]
-        rows = self.hours.rows[int(self.hours.of(np.array([time]))[0])]
+        time, rows = periods.times[period], self.rows_of(market, period)
         rent = pl.col("shadow_price") * pl.col("flow_mw")
         binding = periods.constraints.filter(period=period).sort(-rent.abs(), "row")
         ids, shadow_price = binding["row"].to_numpy(), binding["shadow_price"].to_numpy()
-        lmp = periods.lmp[period]
+        lmp, losses = periods.lmp[period], periods.losses[period]
+        energy = lmp - periods.congestion[period] - losses
         parts = congestion_by_constraint(rows, ids, shadow_price)
-        return Moment(market, time, rows, lmp, lmp - periods.congestion[period], binding, parts)
+        return Moment(market, time, rows, lmp, energy, losses, binding, parts)
 
     def moment_at(self, at: datetime) -> Moment:
         """The replayed interval, or else the day-ahead hour that holds the time."""

@@ -1,48 +1,80 @@
-"""A day's prices in NYISO's format, and its books."""
+"""A day's prices in NYISO's format, its books, and what each unit made of it."""
 
-import io
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 from pima_core.arrays import Matrix
+from pima_core.errors import InputError
 from pima_core.formats.nyiso_prices import write_prices
 from pima_core.report.day import Day
 from pima_core.settlement.records import Periods
-from pima_core.study.store.store import TIME, write_atomically
+from pima_core.study.store.store import TIME
+
+FORMAT = 1
 
 _REPORTS = {"day ahead": "damlbmp", "real time": "realtime"}
+_PREFIXES = {"day ahead": "day_ahead", "real time": "interval"}
+_STORED = ("reserves", "awards", "storage", "surplus")
+_FILES = (
+    *(f"{report}_{place}.csv" for report in _REPORTS.values() for place in ("zone", "gen")),
+    *(f"{table}.parquet" for table in (*_STORED, "generators", "costs", "settlement")),
+)
 
 
 def export_day(day: Day, folder: Path) -> None:
-    """Price files are named as NYISO names its own: `20200812damlbmp_zone.csv`, and so on."""
-    stamp = f"{day.operating_day:%Y%m%d}"
-    for market, periods in day.markets.items():
-        zonal = (day.zones.names, day.zonal(periods), day.zonal(periods, periods.congestion))
-        nodal = (day.grid.buses.names, periods.lmp, periods.congestion)
-        for place, prices in (("zone", zonal), ("gen", nodal)):
-            write_prices(
-                folder / f"{stamp}{_REPORTS[market]}_{place}.csv",
-                _long(periods, *prices),
-                day.study.time_zone.key,
-                round(60 * periods.length_h),
-            )
-    books = io.BytesIO()
-    day.books.write_parquet(books)
-    write_atomically(folder / f"{stamp}settlement.parquet", books.getvalue())
+    """Price files are named as NYISO names its own: `20200812damlbmp_zone.csv`, and so on.
+
+    They replace all that an earlier export of the day left, and only once all are written.
+    """
+    if day.mixed:
+        raise InputError(f"Nothing was exported, as the books would mix runs. {day.mixed[0]}")
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(".partial", ".pima-", folder) as scratch:
+        staging = Path(scratch)
+        for market, periods in day.markets.items():
+            for place, prices in _prices(day, periods):
+                path = staging / f"{_REPORTS[market]}_{place}.csv"
+                write_prices(path, prices, day.study.time_zone.key, round(60 * periods.length_h))
+        for name, table in _tables(day):
+            version = {"pima.export.format": str(FORMAT)}
+            table.write_parquet(staging / f"{name}.parquet", metadata=version)
+        targets = {name: folder / f"{day.operating_day:%Y%m%d}{name}" for name in _FILES}
+        for target in targets.values():
+            target.unlink(missing_ok=True)
+        for name, target in targets.items():
+            if (staging / name).exists():
+                (staging / name).replace(target)
 
 
-def _long(periods: Periods, names: Sequence[str], lmp: Matrix, congestion: Matrix) -> pl.DataFrame:
+def _prices(day: Day, periods: Periods) -> Iterator[tuple[str, pl.DataFrame]]:
+    """Hubs are listed with the zones; one that has a zone's name is marked."""
+    parts = {"lmp": periods.lmp, "losses": periods.losses, "congestion": periods.congestion}
+    zones = set(day.zones.names)
+    names = [
+        f"{name} (hub)" if kind == "hub" and name in zones else name
+        for kind, name in day.places.keys
+    ]
+    means = {name: day.place_prices(periods, part) for name, part in parts.items()}
+    yield "zone", _long(periods, names, means)
+    yield "gen", _long(periods, day.grid.buses.names, parts)
+
+
+def _tables(day: Day) -> Iterator[tuple[str, pl.DataFrame]]:
+    yield from {"settlement": day.books, "generators": day.generators, "costs": day.costs}.items()
+    for name in _STORED:
+        stored = {market: day.table(f"{_PREFIXES[market]}_{name}") for market in day.markets}
+        both = [t.select(pl.lit(m).alias("market"), pl.all()) for m, t in stored.items() if len(t)]
+        if both:
+            yield name, pl.concat(both, how="diagonal")
+
+
+def _long(periods: Periods, names: Sequence[str], parts: dict[str, Matrix]) -> pl.DataFrame:
     """One row for each period and name that has a price."""
-    period, place = np.nonzero(~np.isnan(lmp))
+    period, place = np.nonzero(~np.isnan(parts["lmp"]))
     times = pl.Series(periods.times.astype("datetime64[us]")).cast(TIME)
-    return pl.DataFrame(
-        {
-            "time": times.gather(period),
-            "name": pl.Series(names, dtype=pl.String).gather(place),
-            "lmp": lmp[period, place],
-            "congestion": congestion[period, place],
-        }
-    )
+    keys = {"time": times.gather(period), "name": pl.Series(names, dtype=pl.String).gather(place)}
+    return pl.DataFrame(keys | {name: part[period, place] for name, part in parts.items()})

@@ -16,11 +16,32 @@ from pima_core.settlement.offers import Offers
 if TYPE_CHECKING:
     from pima_core.clearing.result import Result
 
-RECORDS = ("lmp", "dispatch", "load", "constraints", "dc_flow")
+_ARRAYS = {
+    "lmp": (["bus"], True, {"lmp": "lmp", "congestion": "congestion", "losses": "losses"}),
+    "load": (["bus"], True, {"load_mw": "load_mw", "shed_mw": "shed_mw"}),
+    "surplus": (["bus"], False, {"surplus_mw": "mw"}),
+    "dispatch": (
+        ["generator"],
+        True,
+        {"dispatch_mw": "mw", "curtailed_mw": "curtailed_mw", "offer_cost": "offer_cost"},
+    ),
+    "dc_flow": (["line"], True, {"dc_flow_mw": "mw"}),
+    "reserves": (
+        ["requirement"],
+        False,
+        {"required_mw": "required_mw", "held_mw": "held_mw", "reserve_price": "shadow_price"},
+    ),
+    "awards": (["product", "generator"], False, {"awards_mw": "mw", "award_price": "price"}),
+}
+"""By table: its names, whether every name has a row in every period, and each field's column."""
+
+RECORDS = (*_ARRAYS, "constraints")
+Tables = Mapping[str, pl.DataFrame | None]
+"""By those names; None or absent where there is no such table."""
 
 
 def records(result: "Result") -> dict[str, pl.DataFrame]:
-    """The tables named in `RECORDS` for a result of one scenario; empty if it has no answer.
+    """The stored tables for a result of one scenario; empty if it has no answer.
 
     `load_mw` includes shunts and shed load. `offer_cost` is in $/h, as the unit was offered.
     """
@@ -64,40 +85,59 @@ def records(result: "Result") -> dict[str, pl.DataFrame]:
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """One market's cleared periods. Arrays are shaped (periods, buses, generators or DC lines)."""
+    """One market's cleared periods. Arrays have a row for each, and are 0 where a rule is off."""
 
     times: Times
     length_h: float
     lmp: Matrix
+    """By bus, as are the next five."""
     congestion: Matrix
+    losses: Matrix
     load_mw: Matrix
     shed_mw: Matrix
+    surplus_mw: Matrix
     dispatch_mw: Matrix
+    """By generator, as are the next two."""
     curtailed_mw: Matrix
     offer_cost: Matrix
     dc_flow_mw: Matrix
+    required_mw: Matrix
+    """By reserve requirement, as are the next two."""
+    held_mw: Matrix
+    reserve_price: Matrix
+    awards_mw: Matrix
+    """Shaped (periods, products, generators), as is the next."""
+    award_price: Matrix
     constraints: pl.DataFrame
     """As recorded, with `period` counting along `times`."""
 
     @classmethod
-    def of(cls, tables: Mapping[str, pl.DataFrame | None], grid: Grid, minutes: int) -> "Periods":
-        """From the tables of `records`, each with a `time` column added. None is an empty table."""
-        prices = tables["lmp"]
-        times = (
-            np.empty(0, "datetime64[s]") if prices is None else utc_times(prices["time"].unique())
-        )
-        times.sort()
-        buses, units = ("bus", grid.buses.names), ("generator", grid.generators.names)
-        lines = ("line", [line.name for line in grid.dc_lines])
-        lmp, congestion = _matrices(prices, times, *buses, "lmp", "congestion")
-        load, shed = _matrices(tables["load"], times, *buses, "load_mw", "shed_mw")
-        dispatch, curtailed, cost = _matrices(
-            tables["dispatch"], times, *units, "mw", "curtailed_mw", "offer_cost"
-        )
-        (dc_flow,) = _matrices(tables["dc_flow"], times, *lines, "mw")
-        constraints = _by_period(tables["constraints"], times)
-        arrays = (lmp, congestion, load, shed, dispatch, curtailed, cost, dc_flow)
-        return cls(times, minutes / 60, *arrays, constraints)
+    def of(cls, tables: Tables, grid: Grid, minutes: int, times: Times | None = None) -> "Periods":
+        """From the stored tables named in `RECORDS`; by default, at the times that have prices."""
+        prices = tables.get("lmp")
+        if times is None:
+            stamps = pl.Series(dtype=pl.Datetime) if prices is None else prices["time"].unique()
+            times = np.sort(utc_times(stamps))
+        if prices is not None and "losses" not in prices:
+            tables = {**tables, "lmp": prices.with_columns(losses=pl.col("lmp") * 0.0 + 0.0)}
+        reserves = grid.reserves
+        if reserves is None:
+            tables = {**tables, "reserves": None, "awards": None}
+        names = {
+            "bus": grid.buses.names,
+            "generator": grid.generators.names,
+            "line": [line.name for line in grid.dc_lines],
+            "requirement": [each.name for each in reserves.requirements] if reserves else [],
+            "product": [each.name for each in reserves.products] if reserves else [],
+        }
+
+        arrays: dict[str, Matrix] = {}
+        for table, (keys, full, fields) in _ARRAYS.items():
+            axes = {key: names[key] for key in keys}
+            found = _arrays(tables.get(table), times, axes, list(fields.values()), full)
+            arrays |= dict(zip(fields, found, strict=True))
+        constraints = _by_period(tables.get("constraints"), times)
+        return cls(times, minutes / 60, **arrays, constraints=constraints)
 
     def __len__(self) -> int:
         return len(self.times)
@@ -130,23 +170,36 @@ def _periods(table: pl.DataFrame, times: Times) -> tuple[pl.DataFrame, Indices]:
     return table.filter(known), np.searchsorted(times, stamps[known])
 
 
-def _matrices(
-    table: pl.DataFrame | None, times: Times, key: str, names: Sequence[str], *columns: str
+def _arrays(
+    table: pl.DataFrame | None,
+    times: Times,
+    axes: Mapping[str, Sequence[str]],
+    columns: Sequence[str],
+    full: bool,
 ) -> list[Matrix]:
-    matrices = [np.zeros((len(times), len(names))) for _ in columns]
-    if not matrices[0].size:
-        return matrices
+    """Each column, shaped by the times and the names. A `full` table has a row for every place."""
+    arrays = [np.zeros((len(times), *map(len, axes.values()))) for _ in columns]
+    if not arrays[0].size or (table is None and not full):
+        return arrays
     if table is not None:
         table, period = _periods(table, times)
-        element = table[key].cast(pl.String).cast(pl.Enum(names), strict=False).to_physical()
-    if table is None or element.has_nulls() or len(table) != matrices[0].size:
+        places = [
+            table[key].cast(pl.String).cast(pl.Enum(names), strict=False).to_physical()
+            for key, names in axes.items()
+        ]
+    if (
+        table is None
+        or any(each.has_nulls() for each in places)
+        or (full and len(table) != arrays[0].size)
+    ):
         raise InputError(
-            f'The stored "{columns[0]}" of each {key} does not fit the study\'s grid. If the grid '
-            "has changed, or a run was cut short, run day-ahead and replay again for this day."
+            f'The stored "{columns[0]}" of each {" and ".join(axes)} does not fit the study\'s '
+            "grid. If the grid has changed, or a run was cut short, run day-ahead and replay "
+            "again for this day."
         )
-    for matrix, column in zip(matrices, columns, strict=True):
-        matrix[period, element.to_numpy()] = table[column].to_numpy()
-    return matrices
+    for array, column in zip(arrays, columns, strict=True):
+        array[period, *(each.to_numpy() for each in places)] = table[column].to_numpy()
+    return arrays
 
 
 def _by_period(constraints: pl.DataFrame | None, times: Times) -> pl.DataFrame:

@@ -72,3 +72,16 @@ def test_posted_prices_have_one_energy_price_and_survive_a_round_trip(tmp_path, 
     assert (len(spread), spread.max() < 0.03) == (hours, True)
     write_prices(tmp_path / "p.csv", prices.drop("ptid"), "America/New_York", 60)
     assert read_prices(tmp_path / "p.csv").equals(prices)
+
+
+@pytest.mark.parametrize(
+    ("names", "ptids"),
+    [
+        (["WEST", "N.Y.C.", "hub", "7"], [61752, 61761, 61762, 61763]),
+        (["3", "1", "hub"], [3, 1, 4]),
+        (["7", "007", "x"], [1, 2, 3]),
+    ],
+)
+def test_a_hub_beside_them_leaves_the_zones_their_numbers(tmp_path, names, ptids):
+    write_prices(tmp_path / "p.csv", day_of_prices("2018-08-28", 60, names), "UTC", 60)
+    assert read_prices(tmp_path / "p.csv", "UTC")["ptid"][: len(names)].to_list() == ptids

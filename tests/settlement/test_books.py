@@ -1,5 +1,6 @@
 """One hour of the triangle, planned at one load and run at another."""
 
+from collections import Counter
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -13,9 +14,13 @@ from pima_core.grid.model import DcLine
 from pima_core.grid.offer import Offer
 from pima_core.grid.rows import Rows
 from pima_core.grid.rules import Rules
+from pima_core.grid.scenarios import ColumnMap, with_scenario
 from pima_core.market import Market
-from pima_core.settlement.books import Hours, imbalance, settle
-from pima_core.settlement.records import RECORDS, Periods, records
+from pima_core.settlement.books import imbalance, settle
+from pima_core.settlement.markets import Hours, Outturn, TwoMarkets
+from pima_core.settlement.offers import Offers
+from pima_core.settlement.period_tables import Cleared, period_tables
+from pima_core.settlement.records import Periods
 from tests.grids import build, random_grid, triangle
 
 NOON = datetime(2020, 8, 12, 12, tzinfo=UTC)
@@ -23,23 +28,63 @@ RULES = Rules(shed_per_mwh=1000)
 
 
 def stored(grid, loads, minutes, rules=RULES, bus="3"):
-    cleared = [
-        records(Market(grid, rules).clear(pl.DataFrame({f"load:{bus}": [mw]}))) for mw in loads
-    ]
-    times = [NOON + timedelta(minutes=minutes * k) for k in range(len(loads))]
-    return {
-        name: pl.concat(c[name].with_columns(time=t) for c, t in zip(cleared, times, strict=True))
-        if cleared
+    """The tables of periods that differ in one bus's load."""
+    if not loads:
+        return {}
+    result = Market(grid, rules).clear(pl.DataFrame({f"load:{bus}": loads}))
+    times = pl.Series("time", [NOON + timedelta(minutes=minutes * k) for k in range(len(loads))])
+    load = ColumnMap.of(grid, result.scenarios.columns).load_mw(result.scenarios.values)
+    cleared = Cleared(
+        [grid] * len(loads),
+        result.lmp,
+        load + grid.buses.shunt_mw * grid.buses.in_service,
+        result.shed,
+        result.dispatch,
+        0 * result.dispatch,
+        Offers.of(grid.generators.offers).cost(result.dispatch) * grid.live_generators,
+        result.dc_flow,
+    )
+    binding = pl.DataFrame(result.binding._asdict()).with_columns(
+        time=times.gather(result.binding.scenario),
+        constraint=pl.Series(Rows(grid, rules).names(result.binding.row), dtype=pl.String),
+    )
+    tables = period_tables(times, grid, None, cleared) | {"constraints": binding}
+    answered = times.filter(~np.isnan(result.cost)).implode()
+    return {name: table.filter(pl.col("time").is_in(answered)) for name, table in tables.items()}
+
+
+def markets(grid, ahead, later, start_cost=0.0, rules=RULES, outturn=None):
+    """`outturn` is the grid that real time met, if not the one planned on."""
+    day_ahead, real_time, rows = (
+        Periods.of(ahead, grid, 60),
+        Periods.of(later, grid, 5),
+        Rows(grid, rules),
+    )
+    met = rows if outturn is None else Rows(outturn, rules)
+    available = np.tile(met.grid.generators.max_mw, (len(real_time), 1))
+    every = np.ones(len(grid.generators), dtype=bool)
+    return TwoMarkets(
+        Hours(day_ahead.times, [rows]),
+        day_ahead,
+        real_time,
+        Outturn([met] * len(real_time), available),
+        every[None] * start_cost,
+        every,
+    )
+
+
+def settled(grid, planned_mw, actual_mw, start_cost=0.0, rules=RULES, bus="3", outturn=None):
+    ahead = stored(grid, [planned_mw], 60, rules, bus)
+    later = stored(outturn or grid, actual_mw, 5, rules, bus)
+    return (
+        settle(markets(grid, ahead, later, start_cost, rules, outturn))
+        if len(ahead["lmp"])
         else None
-        for name in RECORDS
-    }
+    )
 
 
-def settled(grid, planned_mw, actual_mw, start_cost=0.0, rules=RULES, bus="3"):
-    day_ahead = Periods.of(stored(grid, [planned_mw], 60, rules, bus), grid, 60)
-    real_time = Periods.of(stored(grid, actual_mw, 5, rules, bus), grid, 5)
-    hours = Hours(np.array([NOON.replace(tzinfo=None)], "datetime64[s]"), [Rows(grid, rules)])
-    return settle(day_ahead, real_time, hours, np.zeros(len(grid.generators)) + start_cost)
+def changed(grid, column, value):
+    return with_scenario(grid, [column], np.array([float(value)]))
 
 
 def accounts(books, column):
@@ -112,29 +157,78 @@ def test_a_phase_shifter_gives_back_the_rent_on_the_flow_it_drives():
 def test_one_wrong_price_unbalances_the_books():
     grid, tables = triangle(), stored(triangle(), [90.0], 60)
     tables["lmp"] = tables["lmp"].with_columns(lmp=pl.Series([10.0, 40.0, 70.01]))
-    plan, nothing = Periods.of(tables, grid, 60), Periods.of(stored(grid, [], 5), grid, 5)
-    books = settle(plan, nothing, Hours(plan.times, [Rows(grid, RULES)]), np.zeros(2))
-    assert imbalance(books) == 0.90
+    assert imbalance(settle(markets(grid, tables, {}))) == 0.90
+
+
+def test_a_derated_line_buys_back_what_it_can_no_longer_carry():
+    # The plan put 50 MW on the line. At 40, the dear unit makes 30 MW more at 30 $/MWh more.
+    books = settled(triangle(), 90.0, [90.0] * 12, outturn=changed(triangle(), "rating:2", 40))
+    assert accounts(books, "real_time") == {
+        "generator 1": -30 * 10,
+        "generator 2": 30 * 40,
+        "outages branch 2": 90 * (40 - 50),
+    }
+
+
+def test_an_outage_that_cuts_off_a_load_pays_it_back():
+    # Bus 2 can still be served by its own unit. Bus 3 goes dark, and has no price.
+    units = [(0, 0, 200, 10), (1, 0, 200, 40)]
+    chain = build([0, 20, 0], units, [(0, 1, 0.1, np.inf), (1, 2, 0.1, np.inf)])
+    dark = settled(chain, 60.0, [60.0] * 12, outturn=changed(chain, "out:2", 1))
+    assert accounts(dark, "real_time") == {"generator 1": -600, "load 3": 600}
+    split = settled(chain, 60.0, [60.0] * 12, outturn=changed(chain, "out:1", 1))
+    assert accounts(split, "real_time") == {
+        "generator 1": -80 * 10,
+        "generator 2": 80 * 40,
+        "outages islands": -80 * (40 - 10),
+    }
+
+
+@pytest.mark.parametrize(
+    ("available_mw", "owed"), [(200, 500 + 100 + 20 * 30), (5, 500 + 100 + 5 * 30), (0, 0)]
+)
+def test_a_unit_is_made_whole_only_for_what_it_could_deliver(available_mw, owed):
+    # The dear unit idles at 20 MW, losing 30 $/MWh, 100 of no-load and 500 to start.
+    units = [(0, 0, 200, 10), (1, 20, 200, Offer((40.0,), fixed_per_h=100.0))]
+    grid = build([0, 0, 0], units, [(0, 1, 0.1, np.inf), (1, 2, 0.1, np.inf)])
+    outturn = changed(grid, "available:2", available_mw)
+    outturn = replace(
+        outturn,
+        generators=replace(outturn.generators, in_service=np.array([True, available_mw > 0])),
+    )
+    books = settled(grid, 60.0, [60.0] * 12, np.array([0, 500]), outturn=outturn)
+    assert accounts(books, "make_whole").get("generator 2", 0) == owed
+
+
+def test_buying_back_after_a_derate_is_the_units_own_loss():
+    grid = triangle(limit_mw=np.inf)
+    books = settled(grid, 90.0, [90.0] * 12, outturn=changed(grid, "available:1", 50))
+    assert accounts(books, "real_time") == {"generator 1": -40 * 40, "generator 2": 40 * 40}
+    assert accounts(books, "make_whole") == {}
 
 
 def test_the_books_of_random_grids_balance():
-    with_rent = 0
-    for seed in range(40):
+    kinds = Counter()
+    for seed in range(60):
         grid = random_grid(seed)
-        outages = tuple(range(len(grid.branches))) if seed % 2 else ()
-        rules = Rules(1000, ((0.0, 60.0), (5.0, 400.0)), outages)
-        books = settled(grid, 33.3, [11.1, 77.7], 7.77, rules, bus="1")
-        assert imbalance(books) == 0, seed
-        with_rent += len(accounts(books.filter(kind="constraint"), "real_time")) > 0
-    assert with_rent >= 5
+        names = grid.branches.names
+        rules = Rules(1000, ((0.0, 60.0), (5.0, 400.0)), tuple(range(len(names) * (seed % 2))))
+        outturn = None
+        if names and seed % 3:
+            column, value = [("out", 1), ("rating", 5)][seed % 3 - 1]
+            outturn = changed(grid, f"{column}:{names[seed % len(names)]}", value)
+        books = settled(grid, 33.3, [11.1, 77.7], 7.77, rules, "1", outturn)
+        if books is not None:
+            assert imbalance(books) == 0, seed
+            kinds.update(set(books.filter(pl.col("real_time") != 0)["kind"]))
+    assert min(kinds["constraint"], kinds["outages"]) >= 5
 
 
 def test_records_of_another_grid_are_refused():
     tables = stored(triangle(), [90.0], 60)
     with pytest.raises(InputError, match="does not fit the study's grid"):
         Periods.of(tables, build([0, 0], [(0, 0, 1, 1)]), 60)
-    plan = Periods.of(tables, triangle(), 60)
     grid = triangle()
     renamed = replace(grid, branches=replace(grid.branches, names=("a", "b", "c")))
     with pytest.raises(InputError, match="not those of the study's grid"):
-        settle(plan, plan, Hours(plan.times, [Rows(renamed, RULES)]), np.zeros(2))
+        settle(markets(renamed, tables, {}))

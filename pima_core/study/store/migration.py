@@ -81,7 +81,7 @@ def add_losses(folder: Path, staging: Path) -> None:
     """
     if Marker.read(folder) == Marker(WITH_LOSSES):
         return
-    staged = {}
+    staged: dict[Path, Path] = {}
     for path in (path for table in PRICE_TABLES for path in _files(folder, table)):
         if "losses" in _columns(path):
             continue
