@@ -2,28 +2,15 @@
 
 from dataclasses import replace
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from pima_core.formats.columns import megawatts, refuse, refuse_repeats
-from pima_core.formats.scenarios import is_scenario_column, scenario_columns
-from pima_core.formats.series import (
-    HOUR_S,
-    INTERVAL_S,
-    Reading,
-    clock_seconds,
-    reconciled,
-    resampled,
-    step_note,
-)
-from pima_core.formats.table import folded, read_table
+from pima_core.arrays import Indices
+from pima_core.formats.series import HOUR_S, INTERVAL_S, Reading, listed, reconciled, step_note
+from pima_core.formats.timed_table import Block, TimedTable, read_timed
 from pima_core.formats.unit_table import read_units
 from pima_core.grid.model import Grid
 from pima_core.grid.system import Series, System
-
-TIME = ("time", "timestamp", "datetime")
-_STEPS_S = (3600, 1800, 900, 600, 300, 60)
 
 
 def read_system(
@@ -36,35 +23,58 @@ def read_system(
 ) -> System:
     """Times without an offset are local to `zone`."""
     system = read_units(case, units)
-    notes = list(system.notes)
+    notes, grid, reading = list(system.notes), system.grid, reading or Reading()
     if forecast is None:
         notes.append("With no forecast, the case's own loads and limits hold at every hour.")
     else:
-        system = replace(system, forecast=_series(forecast, system.grid, HOUR_S, zone, notes))
+        system = replace(system, forecast=_series(forecast, grid, HOUR_S, zone, reading, notes))
     if actual is not None:
-        system = replace(system, actual=_series(actual, system.grid, INTERVAL_S, zone, notes))
+        system = replace(system, actual=_series(actual, grid, INTERVAL_S, zone, reading, notes))
     files = (*system.files, *filter(None, [forecast, actual]))
     return reconciled(replace(system, notes=tuple(notes), files=files))
 
 
-def _series(path: Path, grid: Grid, wanted_s: int, zone: str, notes: list[str]) -> Series:
-    """A scenario table with a time for each row, at the longest step that all its times keep."""
-    table = read_table(path, lambda name: is_scenario_column(name) or folded(name) in TIME)
-    time = table.find(*TIME) or table.index or table.require("time")
-    given = [column for column in table.columns if column != time]
-    if not given or not len(table):
-        cause = 'there are no values. Add a row for each time, and columns such as "zone:1".'
-        raise table.fault(None, None, cause)
-    columns = scenario_columns(table, given, grid)
-    values, times = megawatts(table, given), table.times(time, zone)
-    refuse_repeats(table, time, times, "time")
+def _series(
+    path: Path, grid: Grid, wanted_s: int, zone: str, reading: Reading, notes: list[str]
+) -> Series:
+    """A scenario table with a time for each row, on steps of `wanted_s`."""
+    table = read_timed(path, grid, zone, reading, wanted_s, notes)
+    smooth = reading.interpolate_actuals and wanted_s == INTERVAL_S
+    parts = [table.on_steps(block, wanted_s, grid if smooth else None) for block in table.blocks]
+    # A fuel's price for a day may reach past the other columns.
+    within_days = [
+        own_s for b, (own_s, _) in zip(table.blocks, parts, strict=True) if b.length_s[0] <= HOUR_S
+    ]
+    step_s = np.unique(np.concatenate(within_days or [own_s for own_s, _ in parts]))
+    values = np.empty((len(step_s), len(table.rows.columns)))
+    said: list[str] = []
+    for block, (own_s, own) in zip(table.blocks, parts, strict=True):
+        for missing_s in np.setdiff1d(step_s, own_s, assume_unique=True)[:1].tolist():
+            cause = (
+                f"{table.subject(block)} has no value for the period that starts at "
+                f"{table.label(missing_s)}, though other variables have. Add its row."
+            )
+            period = min(np.searchsorted(block.start_s, missing_s), len(block.start_s) - 1)
+            raise table.fault(block, int(period), cause)
+        values[:, table.columns_of(block)] = own[np.searchsorted(own_s, step_s), 0]
+        said += _step_notes(path.name, table, block, own_s, wanted_s, smooth)
+    notes += dict.fromkeys(said)
+    return Series((step_s - table.shift_s).astype("datetime64[s]"), table.rows.columns, values)
 
-    seconds = clock_seconds(times, ZoneInfo(zone))
-    steps, counts = np.unique(np.diff(np.sort(seconds)), return_counts=True)
-    usual = int(steps[np.argmax(counts)]) if len(steps) else wanted_s
-    step_s = usual if usual in _STEPS_S else wanted_s
-    cause = f"it is off the {step_s // 60}-minute steps. Give the time at which each step starts."
-    refuse(table, time, seconds % step_s != 0, cause)
-    notes += step_note(path.name, step_s, wanted_s)
-    order = np.argsort(times)
-    return resampled(Series(times[order], columns, values[order]), step_s, wanted_s, ZoneInfo(zone))
+
+def _step_notes(
+    name: str, table: TimedTable, block: Block, step_s: Indices, wanted_s: int, smooth: bool
+) -> list[str]:
+    """What became of the periods that are not steps."""
+    if block.length_s[0] > HOUR_S:
+        return [f"{name}: {table.subject(block)} has one value a day, which holds all day."]
+    lengths_s = dict.fromkeys(block.length_s.tolist())
+    notes = [note for each in lengths_s for note in step_note(name, each, wanted_s, smooth)]
+    if changes := block.start_s[1:][np.diff(block.length_s) != 0].tolist():
+        notes.append(f"{name}: the step changes at {listed([*map(table.label, changes)])}.")
+    if partial := np.setdiff1d(block.start_s // wanted_s * wanted_s, step_s).tolist():
+        notes.append(
+            f"{name}: rows are left out where they fill only part of a {wanted_s // 60}-minute "
+            f"step, at {listed([*map(table.label, partial)])}."
+        )
+    return notes

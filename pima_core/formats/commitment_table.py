@@ -1,5 +1,7 @@
 """A commitment that the user already has: a row for each hour, or for each hour and generator."""
 
+import logging
+from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -8,28 +10,45 @@ import numpy as np
 
 from pima_core.arrays import Indices, Mask, Times
 from pima_core.errors import InputError, suggestion
-from pima_core.formats.case_system import TIME
 from pima_core.formats.columns import refuse, refuse_repeats
-from pima_core.formats.series import HOUR_S, clock_seconds
+from pima_core.formats.series import HOUR_S, Reading, clock_seconds
 from pima_core.formats.table import Table, folded, read_table
 from pima_core.formats.table.header import shown
+from pima_core.formats.time_columns import TimeColumns, is_time_column
 from pima_core.grid.model import Grid
 from pima_core.grid.system import Units
 
+_Starts = Callable[[Indices | None], Times]
+"""Gives each row's hour, from which generator each row is of."""
 
-def read_commitment(path: Path, grid: Grid, units: Units, times: Times, zone: str) -> Mask:
+_log = logging.getLogger(__name__)
+
+
+def read_commitment(
+    path: Path, grid: Grid, units: Units, times: Times, zone: str, reading: Reading | None = None
+) -> Mask:
     """Which units are on at these hours, shaped (hours, generators).
 
     The table must settle every committable unit in service, but for must-run ones, at each of them.
     """
-    table = read_table(path, (*TIME, "generator", "on"))
-    time = table.find(*TIME) or table.index or table.require("time")
+    table = read_table(
+        path, lambda name: is_time_column(name) or folded(name) in ("generator", "on")
+    )
     if not len(table):
         raise table.fault(None, None, "there is no row under the header. Add one for each hour.")
     layout = _long if table.find("generator") else _wide
-    stamps, unit, is_on = layout(table, time, grid, zone)
+    time = TimeColumns.of(table)
+    notes: list[str] = []
+
+    def starts(series: Indices | None) -> Times:
+        utc_s, ends = time.read(table, zone, reading or Reading(), series, notes)
+        return (utc_s - HOUR_S * ends).astype("datetime64[s]")
+
+    stamps, unit, is_on = layout(table, time, grid, starts)
+    for note in notes:
+        _log.warning("%s", note)
     off_the_hour = clock_seconds(stamps.ravel(), ZoneInfo(zone)) % HOUR_S != 0
-    refuse(table, time, off_the_hour, "it is not a full hour. Give the start of each hour.")
+    refuse(table, time.stamp, off_the_hour, "it is not a full hour. Give the start of each hour.")
 
     stamps, unit = np.broadcast_arrays(stamps, unit)
     wanted = np.isin(stamps, times)
@@ -47,28 +66,35 @@ def read_commitment(path: Path, grid: Grid, units: Units, times: Times, zone: st
     return on
 
 
-def _long(table: Table, time: str, grid: Grid, zone: str) -> tuple[Times, Indices, Mask]:
+def _long(
+    table: Table, time: TimeColumns, grid: Grid, starts: _Starts
+) -> tuple[Times, Indices, Mask]:
     """As the store holds it; other columns are passed over."""
     unit = table.positions("generator", grid.generators.names, "a generator of this grid")
-    stamps = table.times(time, zone, keys=unit.tolist())
+    stamps = starts(unit)
     keys = stamps.astype(np.int64) * len(grid.generators) + unit
     refuse_repeats(table, None, keys, "time and generator")
     return stamps, unit, table.flags("on")
 
 
-def _wide(table: Table, time: str, grid: Grid, zone: str) -> tuple[Times, Indices, Mask]:
+def _wide(
+    table: Table, time: TimeColumns, grid: Grid, starts: _Starts
+) -> tuple[Times, Indices, Mask]:
     """One column for each generator; the arrays broadcast to (rows, columns)."""
     names = grid.generators.names
     known = {spell(name): unit for spell in (folded, str) for unit, name in enumerate(names)}
     columns: dict[int, str] = {}
-    for column in (column for column in table.columns if column != time):
+    for column in (column for column in table.columns if column not in time.names):
         unit = known.get(column, known.get(folded(column)))
+        if unit is None and table.holds_remarks(column, names):
+            _log.warning("%s", table.passed_over(column))
+            continue
         if unit is None:
             cure = suggestion(column[:200], names) or ' Name one, or use "generator" and "on".'
             raise table.fault(None, None, f"{shown(column)} is not a generator of this grid.{cure}")
         if columns.setdefault(unit, column) != column:
             raise table.fault(None, column, f"it repeats {shown(columns[unit])}. Remove one.")
-    stamps = table.times(time, zone)
-    refuse_repeats(table, time, stamps, "time")
+    stamps = starts(None)
+    refuse_repeats(table, time.stamp, stamps, "time")
     is_on = np.array([table.flags(column) for column in columns.values()], dtype=bool)
     return stamps[:, None], np.array(list(columns), np.int64), is_on.reshape(-1, len(table)).T

@@ -1,38 +1,33 @@
-"""Scenario tables: one row per scenario, one column per load, zone or generator that changes."""
+"""Scenario tables: one row per scenario, and a column for each thing that changes."""
 
+import logging
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from weakref import WeakKeyDictionary
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 import polars as pl
 
 from pima_core.arrays import Matrix
-from pima_core.errors import InputError, suggestion
+from pima_core.errors import InputError
+from pima_core.formats.scenario_columns import Columns
+from pima_core.formats.scenario_table import Rows, is_header, is_long, wide_columns
 from pima_core.formats.table import Table, folded, read_batches, read_table
 from pima_core.formats.table.header import shown
-from pima_core.grid.model import MAX_LOAD_MW, Grid
-from pima_core.grid.scenarios import ColumnMap, Scenarios
+from pima_core.grid.model import Grid
+from pima_core.grid.scenarios import Scenarios
 
-MAX_AVAILABLE_MW = 1e9
-"""Far above any load, since people write a large number to mean no limit."""
-
-_KINDS = {"load": "bus", "zone": "zone", "available": "generator"}
-_COLUMN = re.compile(r"\s*(load|zone|available)\s*:\s*(.*)", re.IGNORECASE | re.DOTALL)
 _TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
-_KEPT_HEADERS = 16
 
-
-def is_scenario_column(name: str) -> bool:
-    """Whether a header's cell has the form of a load, zone or generator column."""
-    return bool(_COLUMN.match(name))
+_log = logging.getLogger(__name__)
 
 
 def read_scenarios(source: object, grid: Grid) -> Scenarios:
     """From a Polars or pandas frame, or the path of a CSV, Excel or Parquet file."""
-    table = read_table(source, _is_header)
-    scenarios = _scenarios(table, grid, 0)
+    table = read_table(source, is_header)
+    if is_long(table):
+        return _long([table], grid)
+    scenarios = _wide(table, _columns(table, grid), 0)
     if not len(table):
         raise _no_rows(table)
     if scenarios.names is not None and len(set(scenarios.names)) < len(table):
@@ -41,77 +36,26 @@ def read_scenarios(source: object, grid: Grid) -> Scenarios:
 
 
 def read_scenario_batches(source: object, grid: Grid, rows: int) -> Iterator[Scenarios]:
-    """The same scenarios, at most `rows` at a time, without holding the whole file."""
-    first, seen = 0, _NamesSeen()
-    for table in read_batches(source, _is_header):
-        scenarios = _scenarios(table, grid, first)
-        if scenarios.names is not None:
-            seen.add(table, scenarios.names)
+    """The same scenarios, at most `rows` at a time, without holding the whole of a wide file."""
+    for scenarios in _parts(read_batches(source, is_header), grid):
         for start in range(0, len(scenarios), rows):
             yield scenarios.rows(start, start + rows)
+
+
+def _parts(tables: Iterator[Table], grid: Grid) -> Iterator[Scenarios]:
+    top = next(tables)
+    if is_long(top):
+        yield _long(chain([top], tables), grid)
+        return
+    columns, first, seen = _columns(top, grid), 0, _NamesSeen()
+    for table in chain([top], tables):
+        scenarios = _wide(table, columns, first)
+        if scenarios.names is not None:
+            seen.add(table, scenarios.names)
+        yield scenarios
         first += len(scenarios)
     if not first:
-        raise _no_rows(table)
-
-
-def scenario_columns(table: Table, columns: Sequence[str], grid: Grid) -> tuple[str, ...]:
-    """The exact spelling of each of these columns of the table."""
-    known = _known.get(grid) or _known.setdefault(grid, _Known.of(grid))
-    header = tuple(columns)
-    if (exact := known.headers.get(header)) is None:
-        spelled: dict[str, str] = {}
-        for column in header:
-            earlier = spelled.setdefault(known.spelling(table, column), column)
-            if earlier != column:
-                cause = f"{shown(earlier)} and {shown(column)} are the same column. Remove one."
-                raise table.fault(None, None, cause)
-        exact = tuple(spelled)
-        try:
-            ColumnMap.of(grid, exact)
-        except InputError as error:
-            raise table.fault(None, None, str(error)) from None
-        if len(known.headers) >= _KEPT_HEADERS:
-            known.headers.clear()
-        known.headers[header] = exact
-    return exact
-
-
-@dataclass(frozen=True)
-class _Known:
-    """A grid's names by kind, then by their folded form; and the headers already matched."""
-
-    names: dict[str, dict[str, list[str]]]
-    headers: dict[tuple[str, ...], tuple[str, ...]] = field(default_factory=dict)
-
-    @classmethod
-    def of(cls, grid: Grid) -> "_Known":
-        names: dict[str, dict[str, list[str]]] = {kind: {} for kind in _KINDS}
-        own = (grid.buses.names, dict.fromkeys(grid.buses.zones), grid.generators.names)
-        for kind, each in zip(_KINDS, own, strict=True):
-            for name in each:
-                names[kind].setdefault(folded(name), []).append(name)
-        return cls(names)
-
-    def spelling(self, table: Table, column: str) -> str:
-        match = _COLUMN.fullmatch(column)
-        if not match:
-            near = suggestion(column[:200], ["scenario", *self._columns(*_KINDS)])
-            forms = "scenario, load:<bus>, zone:<name> and available:<generator>"
-            cause = f"{shown(column)} is not a known column.{near or f' The forms are {forms}.'}"
-            raise table.fault(None, None, cause)
-        kind, name = match[1].lower(), match[2]
-        found = self.names[kind].get(folded(name), [])
-        if name in found or len(found) == 1:
-            return f"{kind}:{name if name in found else found[0]}"
-        near = suggestion(f"{kind}:{name[:200]}", self._columns(kind))
-        cause = f"{shown(column)} is not a {_KINDS[kind]} of this grid.{near}"
-        raise table.fault(None, None, cause)
-
-    def _columns(self, *kinds: str) -> list[str]:
-        return [f"{k}:{name}" for k in kinds for same in self.names[k].values() for name in same]
-
-
-_known: WeakKeyDictionary[Grid, _Known] = WeakKeyDictionary()
+        raise _no_rows(top)
 
 
 class _NamesSeen:
@@ -129,26 +73,42 @@ class _NamesSeen:
         self._hashes = np.concatenate([self._hashes, hashes.to_numpy()])
 
 
-def _is_header(name: str) -> bool:
-    return is_scenario_column(name) or name.casefold() == "scenario"
-
-
-def _scenarios(table: Table, grid: Grid, first: int) -> Scenarios:
-    label = _label(table)
-    given = [column for column in table.columns if column != label]
+def _columns(table: Table, grid: Grid) -> Columns:
     if not table.columns:
         raise table.fault(None, None, 'no column has a name. Add a header such as "load:2".')
-    columns = scenario_columns(table, given, grid)
-    values = table.matrix(given)
-    if values.size and max(values.max(), -values.min()) > MAX_LOAD_MW:
-        most = [MAX_AVAILABLE_MW if c.startswith("available") else MAX_LOAD_MW for c in columns]
-        for row, column in np.argwhere(np.abs(values) > most)[:1].tolist():
-            cause = f"{values[row, column]:g} MW is past the limit of {most[column]:g}."
-            raise table.fault(row, given[column], f"{cause} Check the unit.")
+    notes: list[str] = []
+    label = _label(table)
+    columns = wide_columns(table, [label], grid, notes)
+    if not columns.given and not label:
+        raise table.fault(None, None, 'there is no scenario column. Add one such as "load:2".')
+    for note in notes:
+        _log.warning("%s", note)
+    return columns
+
+
+def _long(tables: Iterable[Table], grid: Grid) -> Scenarios:
+    """A scenario's rows may be anywhere, so the whole table is read first."""
+    notes: list[str] = []
+    rows = Rows.read(tables, lambda table: [table.require("scenario")], grid, notes)
+    names, first, scenario = rows.keys.distinct("scenario")
+    row_of = rows.placed(scenario, len(names), lambda row: "scenario")
+    for lacking, column in np.argwhere(row_of < 0)[:1].tolist():
+        cause = (
+            f"scenario {shown(names[lacking])} has no row for {shown(rows.columns[column])}. "
+            "Give every scenario a value of every variable."
+        )
+        raise rows.keys.fault(int(first[lacking]), None, cause)
+    for note in notes:
+        _log.warning("%s", note)
+    return Scenarios(rows.columns, rows.at(row_of), names)
+
+
+def _wide(table: Table, columns: Columns, first: int) -> Scenarios:
+    label, values = _label(table), columns.wide_values(table)
     names = table.texts(label) if label else None
     if names and folded(names[-1]) in _TOTALS and _ends_in_sums(values):
         raise table.fault(len(table) - 1, label, "this row adds up the others. Remove it.")
-    return Scenarios(columns, values, names, first)
+    return Scenarios(columns.exact, values, names, first)
 
 
 def _ends_in_sums(values: Matrix) -> bool:

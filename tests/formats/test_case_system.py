@@ -86,7 +86,8 @@ def test_finer_forecasts_are_averaged_over_whole_local_hours(read):
     text = ",load:2\n" + "".join(f"2021-01-01 {row}\n" for row in rows)
     system = read("Asia/Kolkata", forecast=text)
     assert (clock(system.forecast), *system.forecast.values[:, 0]) == (["18:30", "19:30"], 15, 40)
-    assert "30-minute values are averaged" in system.notes[-2]
+    assert "30-minute values are averaged" in system.notes[-3]
+    assert "only part of a 60-minute step, at 2021-01-01 02:00" in system.notes[-2]
     assert "always at full power: 3" in system.notes[-1]
 
 

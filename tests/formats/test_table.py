@@ -1,5 +1,7 @@
+import bz2
 import gzip
 import io
+import lzma
 import os
 import zipfile
 
@@ -140,7 +142,7 @@ def test_other_cells_settle_what_a_mark_means(text, value):
         ("\n \n,,\n", "t.csv is empty"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "is not a text file"),
         ("a,b\n1,2\n".encode("utf-16")[:-1], "damaged or cut short"),
-        (gzip.compress(b"a,b\n1,2\n", mtime=0), "is compressed"),
+        (gzip.compress(b"a,b\n1,2\n", mtime=0)[:-5], "cannot be unpacked"),
         (b"PAR1 and no more", "cannot be read as Parquet"),
         (b"PK\x03\x04 and no more", "cannot be opened as a workbook"),
     ],
@@ -194,11 +196,6 @@ def test_an_empty_or_vast_workbook_is_refused():
         table(workbook(Data={}))
     with pytest.raises(InputError, match="spans over 20,000,000 cells"):
         table(workbook(Data={"A1": ["a"], "XFD1048576": [1]}))
-    other = io.BytesIO()
-    with zipfile.ZipFile(other, "w") as archive:
-        archive.writestr("t.csv", CLEAN)
-    with pytest.raises(InputError, match="cannot be opened as a workbook"):
-        table(other.getvalue())
 
 
 def test_frames_and_parquet_read_like_text(tmp_path):
@@ -275,3 +272,93 @@ def test_what_is_no_file_is_refused(tmp_path):
     for name, cause in causes.items():
         with pytest.raises(InputError, match=cause):
             read_text(tmp_path / name)
+
+
+def zipped(members):
+    data = io.BytesIO()
+    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return data.getvalue()
+
+
+def test_a_packed_table_reads_like_the_table(tmp_path):
+    book = workbook(
+        Data={"A1": ["name", "a", "b"], "A2": ["Zürich", 1.5, 2000], "A3": ["Bern", -3, 0.25]}
+    )
+    clutter = {"data/": "", "__MACOSX/data/._t.csv": b"\0\5", "README.txt": "Loads"}
+    for data in (
+        *(each.compress(SEMICOLONS.encode("utf-16")) for each in (gzip, bz2, lzma)),
+        zipped({"t.txt": CLEAN}),
+        zipped({**clutter, "data/T.CSV": CLEAN}),
+        zipped({"t.xlsx": book}),
+    ):
+        (tmp_path / "t").write_bytes(data)
+        assert_clean(table(data))
+        assert_clean(next(read_batches(tmp_path / "t")))
+
+
+def test_an_archive_must_hold_one_table_of_a_sane_size(monkeypatch):
+    with pytest.raises(InputError, match=r'holds 2 files, such as "a\.csv" and "b\.csv"'):
+        table(zipped({"a.csv": CLEAN, "b.csv": CLEAN}))
+    with pytest.raises(InputError, match="an archive with no file"):
+        table(zipped({}))
+    with pytest.raises(InputError, match=r't\.csv \(in\.csv\), line 2, column "a": "x" is not'):
+        table(zipped({"in.csv": "a\nx\n"})).numbers("a")
+    monkeypatch.setattr(sources, "MAX_BYTES", 2_000_000)
+    with pytest.raises(InputError, match="unpacks to more than the limit of 2 MB"):
+        table(gzip.compress(b"1\n" * 1_500_000))
+
+
+def formatted(number_format):
+    data = io.BytesIO()
+    with xlsxwriter.Workbook(data) as book:
+        sheet, style = book.add_worksheet(), book.add_format({"num_format": number_format})
+        sheet.write_column("A1", ["a", 0.5])
+        sheet.write("A3", 0.8125, style)
+        sheet.write_formula("A4", "=A2*2.2", style, 1.1)
+    return data.getvalue()
+
+
+def open_document():
+    cells = [
+        'office:value-type="string" office:string-value="a"',
+        'office:value-type="float" office:value="0.5"',
+        *(f'office:value-type="percentage" office:value="{v}"' for v in (0.8125, 1.1)),
+    ]
+    rows = "".join(f"<table:table-row><table:table-cell {c}/></table:table-row>" for c in cells)
+    return zipped(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": "<manifest:manifest></manifest:manifest>",
+            "content.xml": f'<office:spreadsheet><table:table table:name="S">{rows}</table:table>'
+            "</office:spreadsheet>",
+        }
+    )
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        *map(formatted, [9, "0.0%", "[>1]0%;0.0 %"]),
+        open_document(),
+        "a\n0.5\n81.25%\n110 %\n",
+        "a\n0,5\n81,25 %\n110%\n",
+    ],
+    ids=range(6),
+)
+def test_a_percentage_is_a_share_and_never_an_amount(data):
+    assert table(data).matrix(["a"], shares=["a"])[:, 0].tolist() == [0.5, 0.8125, 1.1]
+    with pytest.raises(InputError, match=r'3, column "a": "81.25 ?%" is a percentage, not MW'):
+        table(data).numbers("a")
+
+
+def test_a_percent_sign_that_only_labels_a_cell_does_not_scale_it():
+    assert table(formatted('0.0" %"')).numbers("a").tolist() == [0.5, 0.8125, 1.1]
+
+
+def test_remarks_are_passed_over_aloud_but_a_misspelt_column_of_words_is_not(caplog):
+    table("a,Comment,owner\n1,2 units,Acme\n").refuse_others(["a", "fuel"])
+    assert '"Comment" is passed over' in caplog.text and '"owner" is passed over' in caplog.text
+    with pytest.raises(InputError, match='Did you mean "fuel"'):
+        table("a,feul\n1,gas\n").refuse_others(["a", "fuel"])

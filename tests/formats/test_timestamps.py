@@ -42,7 +42,16 @@ def test_day_and_month_are_never_guessed():
     assert utc("01/02/2018", day_first=False) == ["01-02T05:00"]
     assert utc("01.02.2018") == ["02-01T05:00"]
     with pytest.raises(InputError, match=r"line 3, .* puts the day or the month first"):
-        utc("01/01/2018", "01/02/2018")
+        utc("01/01/2018", "01/03/2018")
+    with pytest.raises(InputError, match=r'line 4, .* "14/01/2018" and "01/13/2018" put day and'):
+        utc("01/02/2018", "01/13/2018", "14/01/2018")
+
+
+def test_days_that_follow_each_other_in_only_one_order_settle_it():
+    assert (
+        utc("7/1/2025", "7/2/2025") == utc("1/7/2025", "2/7/2025") == ["07-01T04:00", "07-02T04:00"]
+    )
+    assert utc("7/1/2025", "7/2/2025", day_first=True) == ["01-07T05:00", "02-07T05:00"]
 
 
 def test_the_repeated_hour_is_told_apart_by_order():

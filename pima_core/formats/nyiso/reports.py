@@ -10,8 +10,8 @@ import numpy as np
 from pima_core.arrays import Times
 from pima_core.errors import InputError
 from pima_core.formats.table import Table, parse_table
+from pima_core.formats.table.archives import ZIP_ERRORS
 from pima_core.formats.table.timestamps import NO_OFFSET
-from pima_core.formats.table.workbook import ZIP_ERRORS
 from pima_core.formats.text import read_bytes, refuse_larger
 
 TIME_ZONE = "America/New_York"

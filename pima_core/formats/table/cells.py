@@ -1,7 +1,9 @@
 """A table's cells, read as what the caller needs, with errors that say where."""
 
+import logging
+import re
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,13 +11,19 @@ import polars as pl
 
 from pima_core.arrays import Indices, Mask, Matrix, Times, Vector
 from pima_core.errors import InputError, suggestion
-from pima_core.formats.table import timestamps
+from pima_core.formats.table import local_time, timestamps
 from pima_core.formats.table.header import INDEX, folded, shown
 from pima_core.formats.table.numbers import DecimalMark, is_missing, why_no_number
 
 _YES = ("1", "1.0", "1,0", "true", "yes", "y", "on", "wahr", "vrai")
 _NO = ("0", "0.0", "0,0", "false", "no", "n", "off", "falsch", "faux")
 _EMPTY = "the cell is empty. Fill it in, or remove its row or column."
+_REMARKS = re.compile(
+    r"((note|remark|comment|description|source)s?|bemerkung(en)?|kommentar)[:0-9]*"
+)
+_OTHER_UNITS = ["w", "kw", "gw", "kwh", "gwh", "%", "percent", "pu", "p.u."]
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +81,52 @@ class Table:
         return found
 
     def refuse_others(self, known: Iterable[str]) -> None:
-        """A column that nothing reads is most likely misspelt."""
+        """A column that nothing reads is most likely misspelt, unless it holds remarks."""
         names = {folded(name): name for name in known}
-        for column in self.columns:
-            if folded(column) not in names:
+        for column in (column for column in self.columns if folded(column) not in names):
+            if self.holds_remarks(column, names.values()):
+                _log.warning("%s", self.passed_over(column))
+            else:
                 cure = suggestion(column, names.values())
                 cure = cure or f" The columns are {', '.join(names.values())}."
                 raise self.fault(None, None, f"{shown(column)} is not a known column.{cure}")
+
+    def holds_remarks(self, column: str, known: Iterable[str]) -> bool:
+        """Whether an unknown column is there for people, by its name or by holding only words.
+
+        One that is named like data, or like a `known` column, is taken to be misspelt.
+        """
+        if _REMARKS.fullmatch(folded(column)):
+            return True
+        if not len(self) or re.search(r"[:0-9]", column) or suggestion(column[:200], known):
+            return False
+        cells = self._text(column).str.to_lowercase()
+        is_data = cells.str.contains(r"^[-+−.,$]*[0-9]") | cells.is_in([*_YES, *_NO, *_OTHER_UNITS])
+        return not is_data.any()
+
+    def passed_over(self, column: str) -> str:
+        """The note for a column of remarks."""
+        return f"{self.name}: the column {shown(column)} is passed over, as remarks."
+
+    def picked(self, rows: Indices | slice, columns: Sequence[str]) -> "Table":
+        """Some rows of some columns, which keep their lines."""
+        lines = self.lines[rows] if isinstance(rows, slice) else self._line_numbers[rows]
+        return replace(self, frame=self.frame[list(columns)][rows], lines=lines)
+
+    def distinct(self, column: str, empty: str | None = None) -> tuple[list[str], Indices, Indices]:
+        """The different `texts` in order of appearance, the first row of each, and each row's."""
+        cells = self.frame.get_column(self.require(column))
+        if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Null) or cells.has_nulls():
+            cells = self._text(column).fill_null("")
+        cells = cells.to_physical()
+        first = cells.arg_unique().sort().to_numpy().astype(np.int64)
+        codes = cells.replace_strict(cells.gather(first), pl.arange(0, len(first), eager=True))
+        # Cells that differ only in their padding are the same.
+        texts = self.picked(first, [self.require(column)]).texts(column, empty)
+        position = {text: k for k, text in enumerate(dict.fromkeys(texts))}
+        merged = np.array([position[text] for text in texts], dtype=np.int64)
+        which = merged[codes.to_numpy().astype(np.int64)]
+        return list(position), first[np.unique(merged, return_index=True)[1]], which
 
     def texts(self, column: str, empty: str | None = None) -> list[str]:
         """Trimmed text; `empty` stands in for empty cells, which are otherwise errors."""
@@ -95,9 +142,16 @@ class Table:
         return self.matrix([column], empty)[:, 0]
 
     def matrix(
-        self, columns: Sequence[str], empty: float | None = None, shares: Iterable[str] = ()
+        self,
+        columns: Sequence[str],
+        empty: float | None = None,
+        shares: Iterable[str] = (),
+        switches: Iterable[str] = (),
     ) -> Matrix:
-        """Like `numbers`, shaped (rows, columns). In the columns `shares`, 80% is 0.8."""
+        """Like `numbers`, shaped (rows, columns).
+
+        In the columns `shares` 80% is 0.8, and in the columns `switches` yes is 1 and no is 0.
+        """
         names = [self.require(column) for column in columns]
         values = self._plain_numbers(names)
         if np.isfinite(values).all():
@@ -106,9 +160,10 @@ class Table:
         unread = np.flatnonzero(~np.isfinite(values).all(axis=0))
         cells = pl.concat([self._text(names[position]) for position in unread])
         parsed = self.decimal.parse(cells).to_numpy(writable=True)
-        if in_percent := {self.require(column) for column in shares}:
-            is_share = np.repeat([names[position] in in_percent for position in unread], len(self))
-            parsed = np.where(is_share & np.isnan(parsed), self.decimal.percents(cells), parsed)
+        for allowed, read in ((shares, self.decimal.percents), (switches, _as_switches)):
+            if among := {self.require(column) for column in allowed}:
+                may = np.repeat([names[position] in among for position in unread], len(self))
+                parsed = np.where(may & np.isnan(parsed), read(cells), parsed)
         bad = ~np.isfinite(parsed)
         if empty is not None:
             missing = is_missing(cells).to_numpy()
@@ -144,9 +199,21 @@ class Table:
                 exact[cell] = found[0]
         return np.array([exact[cell] for cell in cells], dtype=np.int64)
 
+    def stamps(
+        self, column: str, day_first: bool | None = None, zone: str = "UTC"
+    ) -> timestamps.Stamps:
+        """All that each time stamp says."""
+        texts, first, which = self.distinct(column)
+        fault = self.fault_in(column)
+        read = timestamps.read_stamps(
+            texts, day_first, lambda k, cause: fault(first[k], cause), zone
+        )
+        return read.picked(which)
+
     def clock_readings(self, column: str, day_first: bool | None = None) -> tuple[Indices, Indices]:
         """Time stamps as written, in seconds from 1970, and their offsets from UTC."""
-        return timestamps.read_stamps(self.texts(column), day_first, self._fault_in(column))
+        stamps = self.stamps(column, day_first)
+        return stamps.clock_s, stamps.offset_s
 
     def times(
         self,
@@ -160,11 +227,18 @@ class Table:
         The hour that autumn repeats is told apart by row order, within each of `keys` if a time
         has many rows. `day_first` settles 01/02/2020 where no other cell does.
         """
-        clocks, offsets = self.clock_readings(column, day_first)
-        return timestamps.to_utc(clocks, offsets, str(zone), keys, self._fault_in(column))
+        read, fault = self.stamps(column, day_first, str(zone)), self.fault_in(column)
+        series = None if keys is None else np.unique(np.asarray([*keys]), return_inverse=True)[1]
+        return local_time.to_utc(read, str(zone), series, fault)
 
-    def _fault_in(self, column: str) -> timestamps.Fault:
-        return lambda row, cause: self.fault(row, self.require(column), cause)
+    def fault_in(self, column: str) -> timestamps.Fault:
+        """Makes the errors of a column's cells."""
+        return lambda row, cause: self.fault(int(row), self.require(column), cause)
+
+    @cached_property
+    def _line_numbers(self) -> Indices:
+        lines = self.lines
+        return np.arange(lines.start, lines.stop) if isinstance(lines, range) else np.asarray(lines)
 
     @cached_property
     def _names(self) -> frozenset[str]:
@@ -201,3 +275,10 @@ class Table:
             )
         values = frame.to_numpy(order="c", writable=True)
         return values if distinct == names else values[:, [distinct.index(n) for n in names]]
+
+
+def _as_switches(cells: pl.Series) -> Vector:
+    meanings = dict.fromkeys(_YES, 1.0) | dict.fromkeys(_NO, 0.0)
+    # Under "out", on and off could each mean either.
+    del meanings["on"], meanings["off"]
+    return cells.str.to_lowercase().replace_strict(meanings, default=np.nan).to_numpy()

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-from pima_core.errors import InputError
+from pima_core.formats.table.archives import unpacked
 from pima_core.formats.table.cells import Table
 from pima_core.formats.table.delimited import read_delimited
 from pima_core.formats.table.frames import read_frame, read_parquet
@@ -48,6 +48,11 @@ def read_batches(source: object, header: Expected = ()) -> Iterator[Table]:
 
 
 def _tables(file: BinaryIO, name: str, header: Expected, cells: int) -> Iterator[Table]:
+    with unpacked(file, name, MAX_BYTES * (1 if cells < 0 else STREAMED)) as (plain, inner_name):
+        yield from _plain_tables(plain, inner_name, header, cells)
+
+
+def _plain_tables(file: BinaryIO, name: str, header: Expected, cells: int) -> Iterator[Table]:
     start = file.read(4)
     size = file.seek(0, os.SEEK_END)
     file.seek(0)
@@ -56,8 +61,6 @@ def _tables(file: BinaryIO, name: str, header: Expected, cells: int) -> Iterator
     elif start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
         refuse_larger(name, size)
         yield read_workbook(file.read(), name, header)
-    elif start.startswith(b"\x1f\x8b"):
-        raise InputError(f"{name} is compressed. Unpack it first.")
     else:
         with decoded(file, name) as text:
             yield from read_delimited(text, name, header, max(-1, cells * _CHARACTERS_PER_CELL))

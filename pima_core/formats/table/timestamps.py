@@ -1,15 +1,15 @@
 """Time stamps as spreadsheets and market operators write them."""
 
 import re
-from collections import Counter
-from collections.abc import Callable, Hashable, Sequence
-from datetime import date
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
 from functools import lru_cache
+from zoneinfo import ZoneInfo
 
 import numpy as np
-import polars as pl
 
-from pima_core.arrays import Indices, Times
+from pima_core.arrays import Indices, Mask
 from pima_core.errors import InputError
 from pima_core.formats.table.header import shown
 
@@ -19,99 +19,120 @@ Fault = Callable[[int, str], InputError]
 NO_OFFSET = np.iinfo(np.int64).min
 """Marks a stamp that is in local time."""
 
+DAY_S = 86_400
+
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _STAMP = re.compile(
     r"(?P<date>.{6,40}?)(?:(?:,? +|T|_)(?P<clock>"
     r"(?:\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?|(?<=T)\d{4}(?:\d\d)?|\d{1,2}(?= ?[AP]M)))"
-    r" ?(?P<half>[AP]M)? ?(?P<offset>Z|UTC|GMT|(?:UTC|GMT)?[-+][01]\d(?::?[0-5]\d)?)?)?",
+    r" ?(?P<half>[AP]M)? ?(?P<offset>Z|UTC|GMT|(?:UTC|GMT)?[-+][01]\d(?::?[0-5]\d)?)?"
+    r" ?(?:(?P<mark>\*|X|DST)|(?P<season>[A-Z]{2,3}T))?)?",
     re.ASCII,
 )
 _EXAMPLE = "Write it like 2020-08-12 17:05."
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
-def read_stamps(
-    cells: Sequence[str], day_first: bool | None, fault: Fault
-) -> tuple[Indices, Indices]:
-    """Each cell's clock reading in seconds from 1970, and its offset from UTC in seconds.
+@dataclass(frozen=True, eq=False)
+class Stamps:
+    """Per cell, what it says."""
 
-    Whether 01/02 puts the day first is learnt from the other cells, or else from `day_first`.
-    """
-    first_row: dict[str, int] = {}
-    for row, cell in enumerate(cells):
-        first_row.setdefault(cell, row)
-    matches = {}
-    for cell, row in first_row.items():
-        match = _STAMP.fullmatch(" ".join(cell.upper().split()))
-        if not match or not any(_days(match["date"], order) is not None for order in (False, True)):
-            raise fault(row, f"{shown(cell)} is not a date and time. {_EXAMPLE}")
-        matches[cell] = match
-    order = _order({m["date"]: first_row[cell] for cell, m in matches.items()}, day_first, fault)
-    readings = {}
-    for cell, match in matches.items():
-        days, seconds = _days(match["date"], order), _seconds(match["clock"], match["half"])
-        if days is None or seconds is None:
-            raise fault(first_row[cell], f"{shown(cell)} is not a date and time. {_EXAMPLE}")
-        readings[cell] = (days * 86_400 + seconds, _offset(match["offset"]))
-    clocks, offsets = np.array([readings[cell] for cell in cells], np.int64).reshape(-1, 2).T
-    return clocks, offsets
+    clock_s: Indices
+    """The clock's reading, in seconds from 1970."""
+    offset_s: Indices
+    second_pass: Mask
+    """Marked, as in 02:00* or ERCOT's 02:00 DST, as being in the hour that autumn repeats."""
+    time_of_day_s: Indices
+    """86,400 for 24:00, and −1 for a date alone."""
+    inferred_order: str = ""
+    """Says "day" or "month" where only the lack of gaps says which comes first."""
 
-
-def to_utc(
-    clocks: Indices, offsets: Indices, zone: str, keys: Sequence[Hashable] | None, fault: Fault
-) -> Times:
-    """Local readings are in `zone`; an hour that the clocks repeat is told apart by row order."""
-    local = pl.from_epoch(pl.Series(clocks), "s")
-    early, late = (
-        local.dt.replace_time_zone(zone, ambiguous=which, non_existent="null").dt.epoch("s")
-        for which in ("earliest", "latest")
-    )
-    is_local = offsets == NO_OFFSET
-    for row in np.flatnonzero(is_local & early.is_null().to_numpy())[:1]:
-        raise fault(
-            row,
-            f"{local[int(row)]:%Y-%m-%d %H:%M} does not exist in {zone}: the clocks skip that "
-            "hour. Check the time zone, or give the times with their offsets.",
+    def picked(self, which: Indices) -> "Stamps":
+        """Some of them, each any number of times."""
+        return Stamps(
+            self.clock_s[which],
+            self.offset_s[which],
+            self.second_pass[which],
+            self.time_of_day_s[which],
+            self.inferred_order,
         )
-    first, second = early.fill_null(0).to_numpy(), late.fill_null(0).to_numpy()
-    utc = np.where(is_local, first, clocks - np.where(is_local, 0, offsets))
-    repeated = np.flatnonzero(is_local & (first != second))
-    newest_first = (np.diff(clocks) < 0).sum() > (np.diff(clocks) > 0).sum()
-    again = _second_pass(repeated[::-1] if newest_first else repeated, clocks, keys)
-    utc[again] = second[again]
-    return utc.astype("datetime64[s]")
 
 
-def _second_pass(rows: Indices, clocks: Indices, keys: Sequence[Hashable] | None) -> list[int]:
-    """The rows that come after the clocks went back."""
-    stamps = [(None if keys is None else keys[row], int(clocks[row])) for row in rows]
-    count, seen, again = Counter(stamps), set(), []
-    latest: dict[Hashable, int] = {}
-    gone_back: set[Hashable] = set()
-    for row, (key, clock) in zip(rows, stamps, strict=True):
-        night = (key, (clock + 43_200) // 86_400)
-        if clock <= latest.get(night, clock - 1):
-            gone_back.add(night)
-        latest[night] = clock
-        if (key, clock) in seen or (count[key, clock] == 1 and night in gone_back):
-            again.append(int(row))
-        seen.add((key, clock))
-    return again
+def read_stamps(
+    cells: Sequence[str], day_first: bool | None, fault: Fault, zone: str = "UTC"
+) -> Stamps:
+    """Whether 01/02 puts the day first is learnt from the other cells, or else from `day_first`.
+
+    A name such as EDT after the time must be one that `zone` uses.
+    """
+    matches, dates = [], dict[str, int]()
+    for row, cell in enumerate(cells):
+        match = _STAMP.fullmatch(" ".join(cell.upper().split()))
+        if (
+            not match
+            or (_days(match["date"], False) is None and _days(match["date"], True) is None)
+            or _seconds(match["clock"], match["half"]) is None
+        ):
+            raise fault(row, f"{shown(cell)} is not a date and time. {_EXAMPLE}")
+        matches.append(match)
+        dates.setdefault(match["date"], row)
+    order, inferred = _order(dates, day_first, fault)
+    days = np.array([_days(match["date"], order) for match in matches], np.int64)
+    seconds = np.array([_seconds(match["clock"], match["half"]) for match in matches], np.int64)
+    clock_s = days * DAY_S + seconds
+    offset_s = np.array([_offset(match["offset"]) for match in matches], np.int64)
+    if named := [row for row, match in enumerate(matches) if match["season"]]:
+        names = [matches[row]["season"] for row in named]
+        offset_s[named] = named_offsets(names, clock_s, zone, lambda k, why: fault(named[k], why))
+    return Stamps(
+        clock_s,
+        offset_s,
+        np.array([match["mark"] is not None for match in matches], bool),
+        np.where([match["clock"] is None for match in matches], -1, seconds),
+        ("day" if order else "month") * inferred,
+    )
 
 
-def _order(dates: dict[str, int], day_first: bool | None, fault: Fault) -> bool:
-    """Whether the day comes first."""
-    fits = [o for o in (False, True) if all(_days(text, o) is not None for text in dates)]
+def named_offsets(names: Sequence[str], clock_s: Indices, zone: str, fault: Fault) -> Indices:
+    """The offsets that names such as EDT have in `zone`, in the years of these readings."""
+    known = {"UTC": 0, "GMT": 0, zone.upper(): NO_OFFSET}
+    for year in np.unique(clock_s.astype("datetime64[s]").astype("datetime64[Y]")).tolist():
+        for month in (1, 7):
+            moment = datetime(year.year, month, 15, tzinfo=ZoneInfo(zone))
+            known[str(moment.tzname())] = (moment.utcoffset() or timedelta()) // timedelta(
+                seconds=1
+            )
+    for place, name in enumerate(names):
+        if name.upper() not in known:
+            raise fault(
+                place, f"{shown(name)} is not a time of {zone}. Check the study's time_zone."
+            )
+    return np.array([known[name.upper()] for name in names], np.int64)
+
+
+def _order(dates: dict[str, int], day_first: bool | None, fault: Fault) -> tuple[bool, bool]:
+    """Whether the day comes first, and whether only the lack of gaps says so."""
+    read = {order: [_days(text, order) for text in dates] for order in (False, True)}
+    fits = [order for order, days in read.items() if None not in days]
     if len(fits) == 1:
-        return fits[0]
-    doubtful = [text for text in dates if _days(text, False) != _days(text, True)]
-    if fits and (not doubtful or "." in doubtful[0]):
-        return True
-    if day_first is not None:
-        return day_first
+        return fits[0], False
+    texts = list(dates)
+    if not fits:
+        earlier, later = (texts[k] for k in sorted(days.index(None) for days in read.values()))
+        cause = f"{shown(later)} and {shown(earlier)} put day and month in different orders."
+        raise fault(dates[later], f"{cause} {_EXAMPLE}")
+    doubtful = [text for text in texts if _days(text, False) != _days(text, True)]
+    if not doubtful or day_first is not None:
+        return bool(day_first), False
+    if "." in doubtful[0]:
+        return True, False
+    gapless = [o for o, days in read.items() if np.ptp(np.array(days)) < len(set(days))]
+    if len(gapless) == 1:
+        return gapless[0], True
     raise fault(
         dates[doubtful[0]],
-        f"it is not clear whether {shown(doubtful[0])} puts the day or the month first. {_EXAMPLE}",
+        f"it is not clear whether {shown(doubtful[0])} puts the day or the month first. Write it "
+        'like 2020-08-12, or set [data] date_order to "month_first" or "day_first" in the study.',
     )
 
 
@@ -153,7 +174,7 @@ def _seconds(clock: str | None, half: str | None) -> int | None:
             return None
         hour = hour % 12 + 12 * (half == "PM")
     seconds = round(hour * 3600 + minute * 60 + second)
-    return seconds if minute < 60 and second < 60 and seconds <= 86_400 else None
+    return seconds if minute < 60 and second < 60 and seconds <= DAY_S else None
 
 
 def _offset(text: str | None) -> int:

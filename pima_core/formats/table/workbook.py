@@ -4,22 +4,21 @@ import io
 import logging
 import re
 import zipfile
-import zlib
 from itertools import chain
 
 import numpy as np
 import polars as pl
 
 from pima_core.errors import InputError
+from pima_core.formats.table.archives import ZIP_ERRORS
 from pima_core.formats.table.cells import Table
 from pima_core.formats.table.header import HEAD_ROWS, Expected, column_names, find_header
 from pima_core.formats.table.numbers import DecimalMark
+from pima_core.formats.table.percent_cells import with_percents_as_text
 from pima_core.formats.table.rows import Layout
 from pima_core.formats.text import refuse_larger
 
 MAX_SHEET_CELLS = 20_000_000
-
-ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError)
 
 _log = logging.getLogger(__name__)
 
@@ -57,7 +56,7 @@ def _sheets(data: bytes, name: str) -> dict[str, pl.DataFrame]:
 
     try:
         _refuse_huge(data, name)
-        book = fastexcel.read_excel(data)
+        book = fastexcel.read_excel(with_percents_as_text(data))
         sheets = {}
         for title in book.sheet_names:
             text, numbers = (
