@@ -11,7 +11,8 @@ from pima_cli import terminal
 
 def init(
     example: Annotated[
-        str, typer.Argument(help="rts-gmlc, texas2000, new-york, or case for a grid of your own.")
+        str,
+        typer.Argument(help="rts-gmlc, texas2000, texas7k, new-york, or case for your own grid."),
     ],
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The study's folder.")],
 ) -> None:
@@ -23,8 +24,8 @@ def init(
 
     path = write_example(example, folder)
     terminal.say(f"Wrote {path}")
-    if example.strip().lower() == "new-york":
-        from pima_core.formats.new_york import DOWNLOADS
+    if (name := example.strip().lower()) in ("new-york", "texas7k"):
+        from pima_core.formats import new_york, texas7k
 
-        terminal.say(DOWNLOADS)
+        terminal.say((texas7k if name == "texas7k" else new_york).DOWNLOADS)
     terminal.say(f"Edit it as you like, then: pima check {shlex.quote(str(folder))}")

@@ -15,7 +15,7 @@ _log = logging.getLogger(__name__)
 def if_readable(table: Table, column: str, signed: bool = False) -> Vector:
     """Its numbers, with 0 for an empty cell; all 0 if it is missing or, with a warning, faulty."""
     try:
-        return amounts(table, column, 0.0, signed)
+        return amounts(table, column, 0.0, signed, share=True)
     except InputError as error:
         _log.warning("%s Until then, the column is left out.", error)
         return np.zeros(len(table))

@@ -32,6 +32,7 @@ _NUMBERS = (
     *(*_ASSUMED, "stop_cost", "start_limit_mw", "stop_limit_mw", "reserve_price"),
     *(*_OF_STORES, *_START_COSTS, "warm_after_h", "cold_after_h", *_OF_OUTAGES),
 )
+_SHARES = ("efficiency", "forced_outage_rate")
 _COLUMNS = ("generator", "fuel", "role", *_NUMBERS)
 
 
@@ -106,7 +107,7 @@ def _with_table(given: _Given, table: Table, grid: Grid) -> _Given:
     given.roles[rows] = choices(table, "role", ROLES)
     fuels = zip(words(table, "fuel"), given.fuels[rows], strict=True)
     given.fuels[rows] = [new or old for new, old in fuels]
-    cells = {name: amounts(table, name, np.nan) for name in _NUMBERS}
+    cells = {name: amounts(table, name, np.nan, share=name in _SHARES) for name in _NUMBERS}
     start = cells["start_cost"]
     cells["start_cost"] = np.where(np.isnan(start), cells["cold_start_cost"], start)
     for name, values in given.numbers.items():

@@ -66,6 +66,15 @@ class Units:
     """$/MWh held; None is 0 for all."""
     trips_per_h: Vector | None = None
     """The rate of forced outages, 1 / mean time to failure; None is 0 for all."""
+    keyed_start_time_h: Vector | None = None
+    """Stands for `start_time_h` in the keys of stored commitments, which it does not decide.
+
+    A source that has come to assume other start times gives those that it first had.
+    """
+
+    def __post_init__(self) -> None:
+        if self.keyed_start_time_h is None:
+            object.__setattr__(self, "keyed_start_time_h", self.start_time_h)
 
 
 @dataclass(frozen=True, eq=False)

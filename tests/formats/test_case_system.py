@@ -65,13 +65,13 @@ def test_the_cases_own_start_and_stop_costs_are_kept(read):
 
 
 def test_a_unit_table_overrides_only_the_cells_it_fills(read):
-    table = "Generator;Role;Start Cost;ramp_mw_per_min;fuel\n2;Must-run;12,5;0;\n5;;;;PV\n1;;;;moonshine\n"
-    system = read(units=table)
+    table = "Generator;Role;Start Cost;ramp_mw_per_min;fuel\n2;Must-run;12,5;0;\n5;;;;PV\n"
+    system = read(units=table + "1;;;;moonshine\n")
     generators, units = system.grid.generators, system.units
     assert (units.must_run[1], units.start_cost[1], units.min_up_h[1]) == (True, 12.5, 1)
     assert units.ramp_mw_per_min[1] == units.start_limit_mw[1] == np.inf
     assert (generators.fuels[4], generators.curtailable[4]) == ("solar", True)
-    assert "not understood, and their units are taken to be thermal: moonshine" in system.notes[0]
+    assert "taken to be thermal: moonshine" in system.notes[0]
 
 
 def test_series_are_sorted_and_local_times_become_utc(read):

@@ -105,7 +105,7 @@ def test_an_edited_study_is_never_overwritten(tmp_path):
 
 def test_an_unknown_example_gets_the_nearest_name(tmp_path):
     with pytest.raises(InputError, match='mean "texas2000"'):
-        write_example("texas", tmp_path)
+        write_example("texas200", tmp_path)
 
 
 def test_a_folders_only_case_is_named_in_its_study(tmp_path):

@@ -1,12 +1,15 @@
 """The files of one system, found whatever their letter case, and a record of those read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
+from pima_core.arrays import Mask
 from pima_core.errors import InputError
 from pima_core.formats.columns import refuse_repeats
+from pima_core.formats.series import listed
 from pima_core.formats.table import Table, folded, read_table
 
 _TOTALS = ("total", "totals", "grandtotal", "sum")
@@ -46,6 +49,11 @@ class Folder:
         """`header` is some of the table's columns."""
         self.files.append(path)
         return read_table(path, header)
+
+    def note(self, text: str, names: Sequence[str], which: Mask) -> None:
+        """Says something of some units, if there are any."""
+        if which.any():
+            self.notes.append(f"{text}: {listed([names[k] for k in np.flatnonzero(which)])}.")
 
     def optional(self, name: str, *header: str) -> Table | None:
         """One of the format's tables, if it is there."""

@@ -1,9 +1,10 @@
-"""bus.csv, branch.csv and dc_branch.csv."""
+"""bus.csv, branch.csv and dc_branch.csv, with Texas-7k's names for some of their columns."""
 
 import numpy as np
 
 from pima_core.arrays import Indices, Vector
 from pima_core.formats.columns import amounts, refuse, words
+from pima_core.formats.optional_columns import resistances
 from pima_core.formats.rts_gmlc.folder import Folder, identifiers, plain_name
 from pima_core.formats.table import Table
 from pima_core.grid.model import Branches, Buses, DcLine
@@ -24,9 +25,9 @@ def read_buses(folder: Folder) -> Buses:
         names=names,
         in_service=kinds != "isolated",
         load_mw=amounts(table, "MW Load", signed=True),
-        shunt_mw=amounts(table, "MW Shunt G", 0.0, signed=True),
-        zones=tuple(map(plain_name, table.texts("Area"))),
-        is_reference=kinds == "ref",
+        shunt_mw=amounts(table, table.find("Act G Shunt MW") or "MW Shunt G", 0.0, signed=True),
+        zones=tuple(map(plain_name, table.texts("Area", "none"))),
+        is_reference=np.isin(kinds, ["ref", "slack"]),
         labels=tuple(words(table, "Bus Name")) if table.find("Bus Name") else None,
         coordinates=None if np.isnan(places).all() else places,
     )
@@ -38,8 +39,8 @@ def read_branches(folder: Folder, buses: Buses) -> Branches:
     table.require("Cont Rating")
     count = len(table)
 
-    def rating(column: str) -> Vector:
-        mw = amounts(table, column, 0.0)
+    def rating(*spellings: str) -> Vector:
+        mw = amounts(table, table.find(*spellings) or spellings[0], 0.0)
         return np.where(mw > 0, mw, np.inf)
 
     tap = amounts(table, "Tr Ratio", 0.0)
@@ -51,10 +52,11 @@ def read_branches(folder: Folder, buses: Buses) -> Branches:
         reactance_rad_per_mw=reactance / BASE_MVA,
         shift_rad=np.zeros(count),
         limit_mw=rating("Cont Rating"),
-        rate_b_mw=rating("LTE Rating"),
-        rate_c_mw=rating("STE Rating"),
+        rate_b_mw=rating("LTE Rating", "Lim MVA B"),
+        rate_c_mw=rating("STE Rating", "Lim MVA C"),
         min_angle_rad=np.full(count, -np.inf),
         max_angle_rad=np.full(count, np.inf),
+        resistance_per_mw=resistances(table, "R", BASE_MVA),
     )
 
 

@@ -1,5 +1,6 @@
 """Offers from the heat-rate curves of gen.csv."""
 
+from dataclasses import replace
 from itertools import count, takewhile
 
 import numpy as np
@@ -12,14 +13,19 @@ from pima_core.grid.offer import Offer
 FUEL_PRICE = "Fuel Price $/MMBTU"
 
 
-def read_offers(table: Table, max_mw: Vector, burns: Mask) -> tuple[tuple[Offer, ...], Mask]:
-    """Fuel, for the units that burn any, plus `VOM`; and which curves had to be made convex."""
+def read_offers(
+    everyone: Table, table: Table, max_mw: Vector, burns: Mask
+) -> tuple[tuple[Offer, ...], Mask]:
+    """Fuel plus `VOM`, and which curves had to be made convex.
+
+    `table` is `everyone` with only the cells of the units that burn fuel.
+    """
     points = list(takewhile(lambda k: table.find(f"Output_pct_{k}"), count())) or [0]
     rate_columns = ["HR_avg_0", *(f"HR_incr_{k}" for k in points[1:])]
     shares = np.transpose([amounts(table, f"Output_pct_{k}", np.nan) for k in points])
     rates = np.transpose([amounts(table, column, np.nan) for column in rate_columns])
     fuel_price = amounts(table, FUEL_PRICE, np.nan, signed=True)
-    upkeep = amounts(table, "VOM", 0.0, signed=True)
+    upkeep = amounts(everyone, "VOM", 0.0, signed=True)
 
     offers, bent = [Offer((float(price),)) for price in upkeep], np.zeros(len(table), dtype=bool)
     for row in np.flatnonzero(burns & (fuel_price != 0)).tolist():
@@ -51,13 +57,19 @@ def _offer(points_mw: Vector, prices: Vector) -> tuple[Offer, bool]:
     starts, slopes = points_mw[:-1][widths > 0], prices[1:][widths > 0]
     if not len(slopes):
         return Offer((float(prices[0]),)), False
+    offer, bent = convex_offer(starts, widths[widths > 0], slopes)
+    fixed = float((prices[0] - offer.prices_per_mwh[0]) * points_mw[0])
+    return replace(offer, fixed_per_h=fixed), bent
+
+
+def convex_offer(starts_mw: Vector, widths_mw: Vector, slopes: Vector) -> tuple[Offer, bool]:
+    """An offer with no fixed term, and whether the slopes fell and had to be levelled."""
     bent = bool((np.diff(slopes) < 0).any())
     if bent:
         from scipy.optimize import isotonic_regression
 
         # The slopes of the highest convex curve under the points.
-        slopes = isotonic_regression(slopes, weights=widths[widths > 0]).x
+        slopes = isotonic_regression(slopes, weights=widths_mw).x
     kinks = np.r_[True, np.diff(slopes) > 0]
-    fixed = float((prices[0] - slopes[0]) * points_mw[0])
-    breaks = tuple(starts[kinks][1:].tolist())
-    return Offer(tuple(slopes[kinks].tolist()), breaks, fixed_per_h=fixed), bent
+    breaks = tuple(starts_mw[kinks][1:].tolist())
+    return Offer(tuple(slopes[kinks].tolist()), breaks), bent

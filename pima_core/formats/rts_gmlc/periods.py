@@ -11,29 +11,48 @@ from pima_core.errors import InputError
 from pima_core.formats.columns import amounts, megawatts, refuse, refuse_repeats
 from pima_core.formats.rts_gmlc.folder import Folder, plain_name
 from pima_core.formats.rts_gmlc.pointers import Pointer
+from pima_core.formats.series import side_by_side
 from pima_core.formats.table import Table, folded
 from pima_core.grid.system import Series
 
 _DATE = ("year", "month", "day")
+STAMP = (*_DATE, "Period")
+
+
+def read_series(folder: Folder, pointers: Sequence[Pointer], step_s: int, zone: ZoneInfo) -> Series:
+    """One simulation's series, over the times that all its files cover."""
+    simulation, parts = pointers[0].simulation.upper(), []
+    for path in dict.fromkeys(pointer.path for pointer in pointers):
+        table = folder.read(path, STAMP)
+        columns = {f"{p.kind}:{p.name}": _column(table, p) for p in pointers if p.path == path}
+        parts.append(read_periods(table, columns, step_s, zone))
+    found = side_by_side(parts)
+    if not len(found.times):
+        raise InputError(
+            f"{folder.path}, {simulation} series: the files have no period in common. Check their "
+            "dates."
+        )
+    if len(found.times) < max(len(part.times) for part in parts):
+        folder.notes.append(f"Only the periods that every {simulation} file has are used.")
+    return found
 
 
 def read_periods(
-    folder: Folder, pointers: Sequence[Pointer], step_s: int, zone: ZoneInfo
+    table: Table, columns: dict[str, str], step_s: int, zone: ZoneInfo, first: int = 1
 ) -> Series:
-    """The series of some pointers to one file. Period 1 starts at local midnight."""
-    table = folder.read(pointers[0].path, (*_DATE, "Period"))
+    """`columns` gives the table's column for each of the series'. Period `first` is at midnight."""
     if not len(table):
         raise table.fault(None, None, "there is no row under the header. Add the series.")
     start, length_s = _days(table, zone)
     if table.find("Period"):
-        period = _whole(table, "Period")[:, None]
-        values = megawatts(table, [_column(table, pointer) for pointer in pointers])
+        period = _whole(table, "Period")[:, None] + 1 - first
+        values = megawatts(table, list(columns.values()))
     else:
         numbered = [column for column in table.columns if folded(column) not in _DATE]
         period = np.arange(len(numbered))[None] + 1
         if not numbered or numbered != [str(number) for number in period[0]]:
             table.require("Period")
-        values = np.repeat(megawatts(table, numbered).reshape(-1, 1), len(pointers), axis=1)
+        values = np.repeat(megawatts(table, numbered).reshape(-1, 1), len(columns), axis=1)
     refuse(table, "Period", period[:, 0] < 1, "periods count from 1. Number them so.")
     for row in np.flatnonzero((period * step_s > length_s[:, None]).any(axis=1))[:1].tolist():
         raise table.fault(row, table.find("Period"), _too_many(int(length_s[row]), step_s, zone))
@@ -45,12 +64,13 @@ def read_periods(
             "one. Give their length as Period_Resolution in simulation_objects.csv."
         )
     order = np.argsort(seconds, axis=None, kind="stable")
-    columns = tuple(f"{each.kind}:{each.name}" for each in pointers)
-    return Series(seconds.ravel()[order].astype("datetime64[s]"), columns, values[order])
+    return Series(seconds.ravel()[order].astype("datetime64[s]"), tuple(columns), values[order])
 
 
 def _column(table: Table, pointer: Pointer) -> str:
     """An inflow's column may be named for the store or for its unit."""
+    if not table.find("Period"):
+        return pointer.name
     plain = {plain_name(column): column for column in table.columns}
     return plain.get(pointer.name) or table.require(pointer.name, pointer.written)
 

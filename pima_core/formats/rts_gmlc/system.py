@@ -11,48 +11,72 @@ from pima_core.formats import series
 from pima_core.formats.packaged import packaged_file
 from pima_core.formats.rts_gmlc.folder import Folder
 from pima_core.formats.rts_gmlc.generators import read_generators
+from pima_core.formats.rts_gmlc.limits import with_limits
 from pima_core.formats.rts_gmlc.network import read_branches, read_buses, read_dc_lines
-from pima_core.formats.rts_gmlc.periods import read_periods
-from pima_core.formats.rts_gmlc.pointers import SIMULATIONS, Pointer, read_pointers
+from pima_core.formats.rts_gmlc.periods import read_series
+from pima_core.formats.rts_gmlc.pointers import SIMULATIONS, Pointer, Pointers
+from pima_core.formats.rts_gmlc.reserves import read_reserves
+from pima_core.formats.rts_gmlc.stores import with_stores
 from pima_core.formats.table import folded
 from pima_core.grid.model import Grid
-from pima_core.grid.scenarios import ColumnMap
-from pima_core.grid.system import Series, System, Units
+from pima_core.grid.system import Series, System
 
 _STEPS_S = dict(zip(SIMULATIONS, (series.HOUR_S, series.INTERVAL_S), strict=True))
 _CREDIT = "RTS-GMLC is a synthetic test system, provided by DOE/NREL/ALLIANCE."
 _ASSUMED = (
-    "Assumed: every start is a cold one, nuclear units must run, and a unit's first and last hour "
-    "on are within an hour's ramp of zero, or at its minimum."
+    "Assumed: start times follow the unit's type, so that only turbines and engines start within "
+    "an hour; nuclear units must run; and a unit's first and last hour on are within an hour's "
+    "ramp of zero, or at its minimum."
 )
-_UNREAD = {
-    "reserves.csv": "the study sets the reserve",
-    "initial_status.csv": "a day with none stored before it starts cold",
-}
 
 
-def read_system(folder: Path | None = None, zone: str = "UTC") -> System:
+def read_system(
+    folder: Path | None = None,
+    zone: str = "UTC",
+    *,
+    reserves: bool = False,
+    storage: bool = False,
+    interpolate_actuals: bool = False,
+) -> System:
     """A user's folder, or else the published system. Its days are days in `zone`."""
     source = Folder.under(folder or _published())
     source.notes += [_CREDIT] * (folder is None) + [_ASSUMED]
     buses = read_buses(source)
-    generators, units = read_generators(source, buses)
+    table = source.required("gen.csv", "GEN UID", "Bus ID", "PMax MW")
+    generators, units = read_generators(source, table, buses)
     name = "RTS-GMLC" if folder is None else folder.resolve().name
     grid = Grid(name, buses, generators, read_branches(source, buses), read_dc_lines(source, buses))
-    pointers = read_pointers(source, grid)
-    grid, units = _with_must_take(grid, units, pointers, source)
-    forecast, actual = (
-        _series(source, grid, [p for p in pointers if p.simulation == simulation], step_s, zone)
-        for simulation, step_s in _steps_s(source).items()
-    )
-    if forecast is None:
-        source.notes.append("With no DAY_AHEAD series, the tables' own values hold at every hour.")
-    source.notes += [
-        f"{file} is not read: {why}." for file, why in _UNREAD.items() if source.find(file)
-    ]
-    notes, files = tuple(source.notes), tuple(dict.fromkeys(source.files))
-    system = System(grid, units, forecast or series.NO_SERIES, actual, notes, files)
-    return series.reconciled(system)
+    listed = Pointers(source)
+    if reserves:
+        grid = replace(
+            grid, reserves=read_reserves(source, table, grid, units, listed.requirements())
+        )
+    pointers, steps_s, clock = listed.of(grid), _steps_s(source), ZoneInfo(zone)
+    found = {
+        simulation: read_series(source, own, steps_s[simulation], clock)
+        for simulation in SIMULATIONS
+        if (own := [each for each in pointers if each.simulation == simulation])
+    }
+    generators, units = with_limits(source, table, generators, units, [*found.values()], pointers)
+    grid = replace(grid, generators=generators)
+    if storage:
+        grid, units = with_stores(source, table, grid, units)
+    else:
+        stores = np.array(generators.fuels) == "storage"
+        source.note("Without [data] storage, these stores stay out", generators.names, stores)
+
+    for simulation, raw in found.items():
+        step_s, wanted_s = steps_s[simulation], _STEPS_S[simulation]
+        smooth = interpolate_actuals and simulation == "real_time"
+        source.notes += series.step_note(simulation.upper(), step_s, wanted_s, smooth)
+        used = _for_the_grid(source, raw, grid)
+        found[simulation] = series.resampled(
+            used, step_s, wanted_s, clock, grid if smooth else None
+        )
+    forecast, actual = found.get("day_ahead", series.NO_SERIES), found.get("real_time")
+    _note_the_rest(source, pointers, reserves)
+    notes, files = tuple(dict.fromkeys(source.notes)), tuple(dict.fromkeys(source.files))
+    return series.reconciled(System(grid, units, forecast, actual, notes, files))
 
 
 def _published() -> Path:
@@ -81,63 +105,46 @@ def _steps_s(folder: Folder) -> dict[str, int]:
     return steps
 
 
-def _with_must_take(
-    grid: Grid, units: Units, pointers: list[Pointer], folder: Folder
-) -> tuple[Grid, Units]:
-    """A renewable unit whose two limits follow the same series must be taken."""
-    generators = grid.generators
-    upper = {(p.simulation, p.name, p.path) for p in pointers if p.kind == "available"}
-    lower = {(p.simulation, p.name, p.path) for p in pointers if p.kind == "least"}
-    pinned = np.isin(generators.names, [name for _, name, _ in lower & upper])
-    must_take = pinned & ~units.committable
-    loose = np.isin(generators.names, [name for _, name, _ in lower]) & ~must_take
-    if loose.any():
-        names = series.listed(np.array(generators.names)[loose].tolist())
-        folder.notes.append(f"A lower limit that moves is not modelled; gen.csv's holds: {names}.")
-    generators = replace(
-        generators,
-        min_mw=np.where(must_take, 0.0, generators.min_mw),
-        curtailable=generators.curtailable | must_take,
-    )
-    return replace(grid, generators=generators), replace(units, must_take=must_take)
+def _for_the_grid(folder: Folder, found: Series, grid: Grid) -> Series:
+    """As the columns of a scenario table.
 
-
-def _series(
-    folder: Folder, grid: Grid, pointers: list[Pointer], step_s: int, zone: str
-) -> Series | None:
-    """One simulation's loads and upper limits, over the times that all its files cover."""
-    by_file: dict[Path, list[Pointer]] = {}
-    for pointer in pointers:
-        if pointer.kind != "least":
-            by_file.setdefault(pointer.path, []).append(pointer)
-    if not by_file:
-        return None
-    simulation, clock = pointers[0].simulation, ZoneInfo(zone)
-    parts = [read_periods(folder, each, step_s, clock) for each in by_file.values()]
-    found = series.side_by_side(parts)
-    place = f"{folder.path}, {simulation.upper()} series"
-    if not len(found.times):
-        raise InputError(f"{place}: the files have no period in common. Check their dates.")
-    if len(found.times) < max(len(part.times) for part in parts):
-        folder.notes.append(f"Only the periods that every {simulation.upper()} file has are used.")
-    found = _inflows_as_limits(found, grid)
-    try:
-        ColumnMap.of(grid, found.columns)
-    except InputError:
-        raise InputError(
-            f'{place}: an area has a load series but no "MW Load" in bus.csv to spread it by. '
-            "Give its buses loads in proportion to their shares."
-        ) from None
-    folder.notes += series.step_note(simulation.upper(), step_s, _STEPS_S[simulation])
-    return series.resampled(found, step_s, _STEPS_S[simulation], clock)
-
-
-def _inflows_as_limits(found: Series, grid: Grid) -> Series:
-    """With no store, a unit can use its inflow up to its rating and loses the rest."""
-    columns = list(found.columns)
+    With no store, a unit can use its inflow up to its rating and loses the rest. An area with no
+    load may have a series of zeros.
+    """
+    buses, generators = grid.buses, grid.generators
+    zones, columns = np.array(buses.zones), {}
     for index, (kind, _, name) in enumerate(column.partition(":") for column in found.columns):
         if kind == "inflow":
-            rating_mw = grid.generators.max_mw[grid.generators.names.index(name)]
+            rating_mw = generators.max_mw[generators.names.index(name)]
             found.values[:, index] = found.values[:, index].clip(max=rating_mw)
             columns[index] = f"available:{name}"
-    return replace(found, columns=tuple(columns))
+        elif kind == "zone" and abs(buses.load_mw[buses.in_service & (zones == name)].sum()) < 1e-9:
+            if found.values[:, index].any():
+                raise InputError(
+                    f'{folder.path}: the area "{name}" has a load series but no "MW Load" in '
+                    "bus.csv to spread it by. Give its buses loads in proportion to their shares."
+                )
+        elif kind != "least":
+            columns[index] = found.columns[index]
+    values = found.values if len(columns) == len(found.columns) else found.values[:, list(columns)]
+    return Series(found.times, tuple(columns.values()), values)
+
+
+def _note_the_rest(folder: Folder, pointers: list[Pointer], reserves: bool) -> None:
+    if not any(each.simulation == "day_ahead" for each in pointers):
+        folder.notes.append("With no DAY_AHEAD series, the tables' own values hold at every hour.")
+    if not reserves and folder.find("reserves.csv"):
+        folder.notes.append("Without [reserves] from_data, reserves.csv is not read.")
+    if folder.find("initial_status.csv"):
+        folder.notes.append(
+            "initial_status.csv counts only if [commitment] initial_status names it."
+        )
+    ahead, real = (
+        {each.name for each in pointers if (each.kind, each.simulation) == ("reserve", simulation)}
+        for simulation in SIMULATIONS
+    )
+    if ahead - real:
+        folder.notes.append(
+            "These requirements have no REAL_TIME series, and keep their forecast in real time: "
+            f"{series.listed(sorted(ahead - real))}."
+        )

@@ -13,7 +13,7 @@ from pima_core.study.config.values import ClockHour, Place, Real, Section, Word
 class Data(Section):
     """Where the grid and its series come from."""
 
-    source: Annotated[Literal["rts-gmlc", "texas2000", "new-york", "matpower"], Word]
+    source: Annotated[Literal["rts-gmlc", "texas2000", "texas7k", "new-york", "matpower"], Word]
     folder: Place | None = None
     case: Place | None = None
     forecast: Place | None = None
@@ -30,6 +30,7 @@ class Data(Section):
         needed, optional = {
             "rts-gmlc": ((), ("folder",)),
             "texas2000": ((), ()),
+            "texas7k": (("folder",), ()),
             "new-york": (("folder",), ()),
             "matpower": (("case",), ("forecast", "actual", "units")),
         }[self.source]

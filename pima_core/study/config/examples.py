@@ -25,6 +25,7 @@ class Example:
 EXAMPLES = {
     "rts-gmlc": Example(date(2020, 8, 12), (17, 18, 19), "2020-08-12 17:00"),
     "texas2000": Example(date(2016, 8, 11), (7, 17), "2016-08-11 17:05"),
+    "texas7k": Example(date(2018, 7, 10), (17,), "2018-07-10 17:05"),
     "new-york": Example(date(2018, 8, 28), (7, 17), "2018-08-28 17:05"),
 }
 OWN_CASE = "case"

@@ -21,6 +21,7 @@ from pima_core.study.clock import DAY, HOUR, INTERVAL, Clock, as_datetime, as_nu
 from pima_core.study.config.settings import Penalties, Settings
 from pima_core.study.config.study_file import StudyFile
 from pima_core.study.inputs import security
+from pima_core.study.inputs.market import with_market
 from pima_core.study.inputs.sources import load_source
 
 _TRACE_MW = 1e-7
@@ -43,14 +44,15 @@ class Inputs:
         """Reads the data and matches the settings to them."""
         source = load_source(file)
         clock = Clock(ZoneInfo(file.settings.time_zone))
-        penalised = _with_penalties(source.system, file.settings.penalties)
+        system = with_market(file, source.system)
+        penalised = _with_penalties(system, file.settings.penalties)
         grid = security.with_interfaces(file, penalised)
         hashes = {file.path.name: hashlib.sha256(file.text.encode()).hexdigest()}
         hashes |= {_short(path, file): digest for path, digest in source.hashes.items()}
         return cls(
             file,
             clock,
-            replace(source.system, grid=grid),
+            replace(system, grid=grid),
             security.market_rules(file, grid),
             security.planned_outages(file, grid, clock),
             hashes,

@@ -5,7 +5,8 @@ import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from pima_core.formats import case_system, new_york, rts_gmlc, texas2000
+from pima_core.formats import case_system, new_york, rts_gmlc, texas7k, texas2000
+from pima_core.formats.series import Reading
 from pima_core.grid.system import System
 from pima_core.study.config.study_file import StudyFile
 from pima_core.study.inputs.coordinates import with_coordinates
@@ -30,7 +31,8 @@ _lock = threading.Lock()
 
 def load_source(file: StudyFile) -> Source:
     """The study's data as they are on disk now."""
-    identity = (file.path.parent, file.settings.data, file.settings.time_zone)
+    settings = file.settings
+    identity = file.path.parent, settings.data, settings.time_zone, settings.reserves.from_data
     with _lock:
         source = _sources.pop(identity, None)
         if source is None or source.state != _state(file, source.system):
@@ -54,15 +56,24 @@ def _read_source(file: StudyFile) -> Source:
 
 
 def _read_system(file: StudyFile) -> System:
-    source, zone = file.settings.data.source, file.settings.time_zone
+    data, zone = file.settings.data, file.settings.time_zone
     folder, case = _path(file, "folder"), _path(file, "case")
     if case is not None:
         forecast, actual, units = (_path(file, key) for key in ("forecast", "actual", "units"))
-        return case_system.read_system(case, forecast, actual, units, zone)
-    if source == "new-york" and folder is not None:
+        reading = Reading(data.stamps, data.date_order, data.interpolate_actuals)
+        return case_system.read_system(case, forecast, actual, units, zone, reading)
+    if data.source == "new-york" and folder is not None:
         return new_york.read_system(folder)
-    if source == "rts-gmlc":
-        return rts_gmlc.read_system(folder, zone)
+    if data.source == "texas7k" and folder is not None:
+        return texas7k.read_system(folder, data.interpolate_actuals)
+    if data.source == "rts-gmlc":
+        return rts_gmlc.read_system(
+            folder,
+            zone,
+            reserves=file.settings.reserves.from_data,
+            storage=data.storage,
+            interpolate_actuals=data.interpolate_actuals,
+        )
     return texas2000.read_system()
 
 
@@ -70,8 +81,8 @@ def _path(file: StudyFile, key: str) -> Path | None:
     place = getattr(file.settings.data, key)
     if place is None:
         return None
-    # New York's reader says which downloads a missing folder should hold.
-    if (file.settings.data.source, key) == ("new-york", "folder"):
+    # These readers say which downloads a missing folder should hold.
+    if key == "folder" and file.settings.data.source in ("new-york", "texas7k"):
         return file.resolve(place)
     return file.existing(("data", key), place)
 

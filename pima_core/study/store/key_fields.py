@@ -55,10 +55,10 @@ KEY_FIELDS = {
         when_set="surplus_per_mwh reserves losses",
     ),
     "Units": _fields(
-        "committable must_run must_take start_cost stop_cost start_time_h min_up_h min_down_h "
-        "ramp_mw_per_min start_limit_mw stop_limit_mw",
+        "committable must_run must_take start_cost stop_cost keyed_start_time_h min_up_h "
+        "min_down_h ramp_mw_per_min start_limit_mw stop_limit_mw",
         when_set="stores start_costs",
-        never="reserve_price trips_per_h",
+        never="start_time_h reserve_price trips_per_h",
     ),
     "Stores": _fields("generator energy_mwh efficiency initial_mwh"),
     "StartCosts": _fields("hot warm cold warm_after_h cold_after_h"),
