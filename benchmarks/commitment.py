@@ -19,7 +19,7 @@ import numpy as np
 
 from pima_core.commitment import commit
 from pima_core.commitment.fleet import Fleet
-from pima_core.commitment.model import Model
+from pima_core.commitment.model import CommitmentProgram
 from pima_core.commitment.pieces import chords_for_gap
 from pima_core.commitment.program import quiet_highs, set_bounds, set_options
 from pima_core.commitment.schedule import Options
@@ -53,13 +53,13 @@ def problem(example: str, day: date, wind: str) -> Task:
     return hours, inputs.system.units, inputs.rules, None, settings.options()
 
 
-def our_search(model: Model, options: Options) -> float:
+def our_search(model: CommitmentProgram, options: Options) -> float:
     search = Search(model, options, lambda message: None)
     search.run()
     return search.gap
 
 
-def plain_highs(model: Model, options: Options) -> float:
+def plain_highs(model: CommitmentProgram, options: Options) -> float:
     """Default settings. It is given the relaxation's rows, and runs again if it breaks others."""
     deadline, bound, cost = time.monotonic() + options.time_limit_s, model.solve().cost, 1e30
     undecided = model.fleet.undecided
@@ -80,11 +80,13 @@ def plain_highs(model: Model, options: Options) -> float:
     return relative_gap(cost, bound)
 
 
-def timed(method: Callable[[Model, Options], float], task: Task) -> tuple[float, float]:
+def timed(method: Callable[[CommitmentProgram, Options], float], task: Task) -> tuple[float, float]:
     hours, units, rules, state, options = task
     started = time.process_time()
     fleet = Fleet.of(hours, units, state)
-    gap = method(Model(hours, fleet, rules, chords_for_gap(options.gap), options), options)
+    gap = method(
+        CommitmentProgram(hours, fleet, rules, chords_for_gap(options.gap), options), options
+    )
     return time.process_time() - started, gap
 
 

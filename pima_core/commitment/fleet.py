@@ -21,6 +21,8 @@ class Fleet:
     units: Units
     state: State | None
     available: Mask
+    unavailable: Mask
+    """At an availability of 0. One that is not committable stays on, but at no cost."""
     must_be_on: Mask
     may_be_on: Mask
     min_mw: Matrix
@@ -44,7 +46,8 @@ class Fleet:
             np.clip([getattr(g.generators, name) for g in hours], -UNLIMITED_MW, UNLIMITED_MW)
             for name in ("min_mw", "max_mw")
         )
-        low = np.minimum(low, high)
+        unavailable = np.array([grid.generators.unavailable for grid in hours])
+        low, high = (np.where(unavailable, 0.0, each) for each in (np.minimum(low, high), high))
         available = np.array([grid.live_generators for grid in hours])
         available &= ~(units.committable & (low == 0) & (high == 0))
         low, high = np.where(available, low, 0.0), np.where(available, high, 0.0)
@@ -56,11 +59,15 @@ class Fleet:
         runs_on = np.vstack([available[1:], np.zeros_like(available[:1])])
         before = low[0] if state is None else np.where(state.on, state.mw, low[0])
         rise, fall = _ramp_rooms(60.0 * units.ramp_mw_per_min, low, high, before)
+        if units.stores is not None:
+            # Its energy comes first: a ramp from the day before could call on an empty store.
+            rise[0, units.stores.generator] = fall[0, units.stores.generator] = 4 * UNLIMITED_MW
         always = ~units.committable | units.must_run
         fleet = cls(
             units=units,
             state=state,
             available=available,
+            unavailable=unavailable,
             must_be_on=available & always,
             may_be_on=available,
             min_mw=low,

@@ -1,43 +1,49 @@
-"""The commitment as one program: units, DC lines, injections at buses, reserve and security."""
+"""The commitment as one program: units, stores, DC lines, reserves and the network."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pima_core.arrays import Indices, Mask, Matrix
 from pima_core.commitment.fleet import UNLIMITED_MW, Fleet
+from pima_core.commitment.margin import add_margin
 from pima_core.commitment.pieces import Chords, Pieces
 from pima_core.commitment.program import ABSENT, Entry, Program, Solution
-from pima_core.commitment.reserve import add_reserve
+from pima_core.commitment.reserves import add_reserves
 from pima_core.commitment.schedule import Options
 from pima_core.commitment.security import HourSecurity, hourly_rows
+from pima_core.commitment.storage import add_stores
 from pima_core.commitment.unit_rows import add_units
+from pima_core.grid.losses import linearised
 from pima_core.grid.model import Grid
 from pima_core.grid.rules import Rules
 
 
-class Model:
+class CommitmentProgram:
     """Starts with no network rows, and gains them as its solutions violate them."""
 
     def __init__(
-        self,
-        hours: Sequence[Grid],
-        fleet: Fleet,
-        rules: Rules,
-        chords: Chords,
-        reserve: Options | None = None,
+        self, hours: Sequence[Grid], fleet: Fleet, rules: Rules, chords: Chords, options: Options
     ) -> None:
         self.hours, self.fleet = hours, fleet
-        self.program = Program()
-        self.units = add_units(self.program, hours, fleet, chords)
-        self.dc_min_mw, self.dc_piece = _add_dc_lines(self.program, hours, chords)
+        self.program = program = Program()
+        self.units = add_units(program, hours, fleet, chords)
+        self.dc_min_mw, self.dc_piece = _add_dc_lines(program, hours, chords)
         supply, fixed_mw = self._add_supply()
+        absorbs = [_absorbs(*hour, rules) for hour in zip(hours, fleet.may_be_on, strict=True)]
         self.security = [
-            HourSecurity(self.program, rows, hours[t].buses.load_mw, supply[t], fixed_mw[t])
+            HourSecurity(program, rows, hours[t].buses.load_mw, absorbs[t], supply[t], fixed_mw[t])
             for t, rows in enumerate(hourly_rows(hours, rules))
         ]
-        if reserve is not None:
-            add_reserve(self.program, hours, fleet, self.units, reserve)
+        self.reserves = add_reserves(program, hours, fleet, self.units, rules)
+        if not self.reserves and fleet.undecided.any():
+            add_margin(program, hours, fleet, self.units, options)
+        self.stores = add_stores(program, fleet, self.units, self.reserves, options.day_h)
+        modes = np.empty(0, np.int64) if self.stores is None else self.stores.mode
+        self.modes = modes[modes != ABSENT]
+        at_rest = np.zeros((len(hours), len(hours[0].branches)))
+        self.linearised_at_mw = at_rest if rules.losses else None
 
     def solve(self) -> Solution:
         """The optimum with fractional commitments allowed, and every network row met."""
@@ -56,6 +62,36 @@ class Model:
         undecided = self.fleet.undecided
         self.program.set_bounds(self.units.on[undecided], lower[undecided], upper[undecided])
         return self.solve()
+
+    def solve_whole(self, on: Mask, discharging: Mask | None = None) -> Solution:
+        """With the commitment fixed, and no store charging and discharging at once.
+
+        Only an hour in which a store would do both is held to one way, since holding the others
+        would bend the value of its energy. That way is the one given, or else its net output's.
+        """
+        solution = self.solve_within(on, on)
+        if self.stores is None:
+            return solution
+        held = np.zeros(len(self.modes), dtype=bool)
+        while (both := self.stores.both_ways(solution) & ~held).any():
+            way = self.stores.discharging(solution) if discharging is None else discharging
+            self.program.set_bounds(self.modes[both], way[both], way[both])
+            solution, held = self.solve(), held | both
+        self.program.set_bounds(self.modes, 0.0, 1.0)
+        values = solution.values.copy()
+        values[self.modes] = self.stores.discharging(solution)
+        return replace(solution, values=values)
+
+    def linearise_at(self, flow_mw: Matrix) -> None:
+        """Counts the losses near some flows, shaped (hours, branches)."""
+        assert self.linearised_at_mw is not None
+        for hour in np.flatnonzero((flow_mw != self.linearised_at_mw).any(axis=1)).tolist():
+            self.security[hour].set_losses(linearised(self.hours[hour], flow_mw[hour]))
+        self.linearised_at_mw = flow_mw
+
+    def flow_mw(self, solution: Solution) -> Matrix:
+        """Shaped (hours, branches)."""
+        return np.array([hour.flows(solution) for hour in self.security])
 
     def output_mw(self, solution: Solution) -> Matrix:
         """Shaped (hours, generators)."""
@@ -103,6 +139,14 @@ class Model:
         ]
         self.program.add_rows(self.program.matrix(int(supplied.sum()), entries), 0.0, 0.0)
         return supply, fixed_mw
+
+
+def _absorbs(grid: Grid, may_be_on: Mask, rules: Rules) -> Mask:
+    """Where a surplus may go. As a last resort, anywhere; at a price, only where power is made."""
+    buses = grid.buses
+    absorbs = (buses.load_mw + buses.shunt_mw < 0) | (rules.surplus_per_mwh is None)
+    absorbs[grid.generators.bus[may_be_on]] = True
+    return np.asarray(absorbs)
 
 
 def _add_dc_lines(

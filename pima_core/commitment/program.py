@@ -81,15 +81,15 @@ class Program:
 
     def require(
         self, where: Mask, terms: Sequence[Term], lower: ArrayLike, upper: ArrayLike
-    ) -> None:
-        """One row, lower ≤ Σ terms ≤ upper, at each place in `where`."""
+    ) -> Indices:
+        """One row, lower ≤ Σ terms ≤ upper, at each place in `where`; returns the row numbers."""
         entries = []
         for term in terms:
             columns, weights = (array[where] for array in np.broadcast_arrays(*term))
             rows = np.arange(len(columns)).reshape((-1,) + (1,) * (columns.ndim - 1))
             entries.append((rows, columns, weights))
         lower, upper = (np.broadcast_to(bound, where.shape)[where] for bound in (lower, upper))
-        self.add_rows(self.matrix(int(where.sum()), entries), lower, upper)
+        return self.add_rows(self.matrix(int(where.sum()), entries), lower, upper)
 
     def matrix(self, height: int, entries: Sequence[Entry]) -> sparse.csr_array:
         """Rows from (row, column, coefficient) arrays that broadcast; absent ones are dropped."""
@@ -106,6 +106,16 @@ class Program:
     def set_bounds(self, columns: Indices, lower: ArrayLike, upper: ArrayLike) -> None:
         """Changes the bounds of some columns, given as a flat array."""
         set_bounds(self.highs, columns, lower, upper)
+
+    def set_row_bounds(self, row: int, lower: float, upper: float) -> None:
+        """The next solve still starts from the last basis, as it does after `set_weights`."""
+        _expect(self.highs.changeRowBounds(row, lower, upper))
+
+    def set_weights(self, rows: Indices, columns: Indices, weights: Vector) -> None:
+        """Changes coefficients, given as flat arrays; absent columns are passed over."""
+        kept = columns != ABSENT
+        for entry in zip(*(each[kept].tolist() for each in (rows, columns, weights)), strict=True):
+            _expect(self.highs.changeCoeff(*entry))
 
     def solve(self) -> Solution:
         """Runs to the end, however long it takes."""

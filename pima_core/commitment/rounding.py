@@ -6,8 +6,9 @@ import numpy as np
 
 from pima_core.arrays import Mask, Matrix
 from pima_core.commitment.fleet import Fleet
-from pima_core.commitment.model import Model
+from pima_core.commitment.model import CommitmentProgram
 from pima_core.commitment.program import InfeasibleError, Solution
+from pima_core.commitment.schedule import switches
 
 WHOLE = 1e-5
 """A commitment this near to 0 or 1 is not fractional."""
@@ -18,7 +19,7 @@ DEAR_STEP = 0.002
 """A step that adds more than this share to the cost is also tried the other way."""
 
 
-def dive(model: Model, solution: Solution, time_left_s: Callable[[], float]) -> Matrix:
+def dive(model: CommitmentProgram, solution: Solution, time_left_s: Callable[[], float]) -> Matrix:
     """Switches on the units that are nearest to on, and solves again, until none is in part."""
     bounds = model.fleet.must_be_on, model.fleet.may_be_on
     for _ in range(DIVE_STEPS):
@@ -41,22 +42,22 @@ def dive(model: Model, solution: Solution, time_left_s: Callable[[], float]) -> 
     return solution.at(model.units.on)
 
 
-def rounded(model: Model, share: Matrix) -> tuple[Mask, float]:
-    """A schedule and its cost. Fractions round up, unless that makes more power than is wanted."""
+def rounded(model: CommitmentProgram, share: Matrix) -> tuple[Mask, Solution]:
+    """A schedule, dispatched. Fractions round up, unless that makes more power than is wanted."""
     tried = []
     for threshold in (WHOLE, 0.5, 1 - WHOLE):
         on = _repaired(share > threshold, model.fleet)
-        solution = model.solve_within(on, on)
-        tried.append((on, solution.cost))
+        solution = model.solve_whole(on)
+        tried.append((on, solution))
         if not any(hour.has_surplus(solution) for hour in model.security):
             break
-    return min(tried, key=lambda each: each[1])
+    return min(tried, key=lambda each: each[1].cost)
 
 
 def _repaired(wanted: Mask, fleet: Fleet) -> Mask:
     """The wanted hours on, and as many more as minimum up and down times call for."""
     on = (wanted | fleet.must_be_on) & fleet.may_be_on
-    was_on = on[0] if fleet.state is None else fleet.state.on
+    was_on = on[0] ^ np.logical_or(*switches(on[:1], fleet.state))[0]
     started = np.full(on.shape[1], -np.inf)
     stopped = np.full(on.shape[1], -np.inf)
     hours = np.arange(len(on))[:, None]

@@ -12,7 +12,8 @@ from pima_core.grid.model import Losses
 class Options:
     """When the search stops, and how much spinning reserve it buys.
 
-    Each island holds `reserve_share` of its load plus `reserve_wind_share` of its wind forecast.
+    Each island holds `reserve_share` of its load plus `reserve_wind_share` of its wind forecast,
+    unless the rules price reserves: those then take the place of this margin.
     """
 
     gap: float = 0.01
@@ -21,6 +22,8 @@ class Options:
     reserve_share: float = 0.03
     reserve_wind_share: float = 0.0
     reserve_short_per_mwh: float = 1_000.0
+    day_h: int | None = None
+    """How many of the hours are the operating day, and not look-ahead; None is all."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +35,9 @@ class State:
     """How long it has been on, or off; infinite if it has not changed since a cold start."""
     mw: Vector
     stored_mwh: Vector | None = None
-    """Per store."""
+    """Per store; None is each store's `initial_mwh`."""
+    unknown: Mask | None = None
+    """Units that start cold all the same. The other fields have them off for ever."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,24 +88,24 @@ class Schedule:
     """(hours, generators). A unit that is not committable is on whenever it is in service."""
     mw: Matrix
     shed: Matrix
-    """(hours, buses), as are the three that follow."""
+    """(hours, buses), as are the two that follow."""
     surplus: Matrix
-    """Output that can be neither turned down nor delivered; 0 in any sound schedule."""
+    """Output that nothing takes. It is a fault unless the rules give it a price."""
     lmp: Matrix
     """NaN at a bus that no generator can reach."""
-    energy: Matrix
     flow: Matrix
     """(hours, branches)."""
     dc_flow: Matrix
     """(hours, DC lines)."""
     cost: Vector
-    """Offers, starts and stops, plus every penalty, in $."""
+    """Offers of energy and reserve, starts and stops, plus every penalty, in $."""
     start_cost: Matrix
     """(hours, generators): the part of `cost` paid for starting or stopping in that hour."""
     offer_cost: Matrix
     """(hours, generators): the part paid for running, no-load cost included."""
     curtailed_mw: Vector
     reserve_short_mw: Vector
+    """What the spinning margin lacks or, with priced reserves, the sum of their shortages."""
     binding: BindingRows
     gap: float
     """The proven gap over all hours, look-ahead included; NaN for a commitment that was given."""
@@ -127,10 +132,24 @@ class Schedule:
         return replace(self, binding=self.binding.before(hours), **cut)
 
 
+def has_past(state: State | None, count: int) -> Mask:
+    """Per generator, whether anything is known of the hour before the first."""
+    if state is None or state.unknown is None:
+        return np.full(count, state is not None)
+    return ~state.unknown
+
+
+def switches(on: Mask, state: State | None) -> tuple[Mask, Mask]:
+    """The starts and the stops. A unit that starts cold has neither in the first hour."""
+    first = on[0] if state is None else np.where(has_past(state, on.shape[1]), state.on, on[0])
+    before = np.vstack([first, on[:-1]])
+    return on & ~before, before & ~on
+
+
 def state_after(on: Mask, mw: Matrix, before: State | None) -> State:
     """The state that hours shaped (hours, generators) leave to the next day."""
-    changed = on != on[-1]
+    changed, at_first = on != on[-1], np.logical_or(*switches(on[:1], before))[0]
     since_change = np.argmax(changed[::-1], axis=0).astype(np.float64)
-    earlier = np.inf if before is None else np.where(before.on == on[-1], before.held_h, 0.0)
+    earlier = np.where(at_first, 0.0, np.inf if before is None else before.held_h)
     held_h = np.where(changed.any(axis=0), since_change, len(on) + earlier)
     return State(on[-1].copy(), held_h, mw[-1].copy())

@@ -15,7 +15,8 @@ import numpy as np
 
 from pima_core.arrays import Mask
 from pima_core.commitment.branching import branch_and_bound
-from pima_core.commitment.model import Model
+from pima_core.commitment.losses import settle_losses
+from pima_core.commitment.model import CommitmentProgram
 from pima_core.commitment.program import Setting
 from pima_core.commitment.rounding import WHOLE, dive, rounded
 from pima_core.commitment.schedule import Options
@@ -25,20 +26,29 @@ NEARBY_GAP_SHARE = 0.5
 NEARLY_FULL = 0.05
 """Branch and bound cannot add rows, so it is given those within this share of their limits."""
 REPORT_EVERY_S = 5.0
+LOSS_ROUNDS = 2
+"""The search needs the losses only roughly: pricing settles them."""
 
 
 class Search:
     """Holds the best schedule so far, `on`, its cost and the highest bound."""
 
-    def __init__(self, model: Model, options: Options, progress: Callable[[str], None]) -> None:
+    def __init__(
+        self,
+        model: CommitmentProgram,
+        options: Options,
+        progress: Callable[[str], None],
+        loss_rounds: int = LOSS_ROUNDS,
+    ) -> None:
         """Always finds a first schedule, however short the time limit."""
         self.model, self.options, self.progress = model, options, progress
         self.reported = time.monotonic()
         self.deadline = self.reported + options.time_limit_s
         self.timed_out = False
-        relaxation = model.solve()
+        relaxation = settle_losses(model, model.solve, loss_rounds)
         self.relaxed, self.bound = relaxation.at(model.units.on), relaxation.cost
-        self.on, self.cost = rounded(model, dive(model, relaxation, self._time_left_s))
+        self.on, first = rounded(model, dive(model, relaxation, self._time_left_s))
+        self.cost, self.discharging = first.cost, first.at(model.modes) > 0.5
         self._report(self.cost, self.bound)
 
     @property
@@ -74,8 +84,8 @@ class Search:
         if self.reached or not free.any() or not self._time_left_s():
             return False
         model, undecided = self.model, self.model.fleet.undecided
-        model.tighten(model.solve_within(self.on, self.on), NEARLY_FULL)
-        start, size = model.solve(), model.program.size
+        model.tighten(model.solve_whole(self.on, self.discharging), NEARLY_FULL)
+        start, size = model.solve_whole(self.on, self.discharging), model.program.size
         # A bound holds for the whole problem only if nothing was held fixed.
         proves = np.array_equal(free, undecided)
 
@@ -84,17 +94,18 @@ class Search:
                 self._report(min(cost, self.cost), max(bound, self.bound) if proves else self.bound)
 
         limits = {"time_limit": self._time_left_s(), "objective_target": self._good_enough()}
-        bounds = (self.on & ~free)[undecided], (self.on | free)[undecided]
-        found = branch_and_bound(
-            model.program, model.units.on[undecided], bounds, start, settings | limits, watch
-        )
+        either = np.ones(len(model.modes), dtype=bool)
+        binary = np.r_[model.units.on[undecided], model.modes]
+        lower, upper = (self.on & ~free)[undecided], (self.on | free)[undecided]
+        bounds = np.r_[lower, ~either], np.r_[upper, either]
+        found = branch_and_bound(model.program, binary, bounds, start, settings | limits, watch)
         self.timed_out |= found.timed_out
         if proves:
             self.bound = max(self.bound, found.bound)
         on = self.on.copy()
-        on[undecided] = found.values
-        if (cost := model.solve_within(on, on).cost) < self.cost:
-            self.on, self.cost = on, cost
+        on[undecided], discharging = np.split(found.values, [len(lower)])
+        if (cost := model.solve_whole(on, discharging).cost) < self.cost:
+            self.on, self.discharging, self.cost = on, discharging, cost
         self._report(self.cost, self.bound)
         return model.program.size != size
 

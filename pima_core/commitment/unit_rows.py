@@ -1,6 +1,13 @@
 """Each unit's columns, and the rows that tie its hours together.
 
 With u on, v starting, w stopping and sₖ the output from piece k, a unit makes min·u + Σ sₖ.
+
+The three variables and the pieces are those of L. L. Garver, "Power generation scheduling by
+integer programming", Trans. AIEE III 81(3), 1962. Counting output from the minimum, and the start
+and stop limits, follow G. Morales-España, J. M. Latorre and A. Ramos, "Tight and compact MILP
+formulation for the thermal unit commitment problem", IEEE Trans. Power Systems 28(4), 2013.
+B. Knueven, J. Ostrowski and J.-P. Watson compare these and others in "On mixed-integer programming
+formulations for the unit commitment problem", INFORMS J. Computing 32(4), 2020.
 """
 
 from collections.abc import Sequence
@@ -8,10 +15,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pima_core.arrays import Indices, Mask, Matrix
+from pima_core.arrays import Indices, Mask
 from pima_core.commitment.fleet import Fleet
 from pima_core.commitment.pieces import Chords, Pieces
 from pima_core.commitment.program import ABSENT, Program, Term
+from pima_core.commitment.schedule import has_past, switches
+from pima_core.commitment.starts import add_start_categories, switch_costs
 from pima_core.grid.model import Grid
 
 
@@ -30,39 +39,28 @@ def add_units(program: Program, hours: Sequence[Grid], fleet: Fleet, chords: Cho
     pieces = Pieces.of([g.generators.offers for g in hours], fleet.min_mw, fleet.max_mw, chords)
     penalty = np.array([grid.generators.curtailment_per_mwh for grid in hours])
     free = np.broadcast_to(fleet.undecided.any(axis=0), penalty.shape)
-    starts, stops = switches(fleet.must_be_on, fleet)
-    has_past = np.ones_like(free)
-    has_past[0] = fleet.state is not None
-    start_cost, stop_cost = switch_costs(fleet)
+    starts, stops = switches(fleet.must_be_on, fleet.state)
+    linked = free.copy()
+    linked[0] &= has_past(fleet.state, free.shape[1])
+    start_cost, stop_cost = switch_costs(fleet.must_be_on, fleet, as_cold=free)
 
     room = np.where(starts & ~free, fleet.start_room, fleet.range_mw)
     room = np.where(_next(stops, False) & ~free, np.minimum(room, fleet.stop_room), room)
     width = pieces.within(room * fleet.may_be_on)
     price = pieces.price_per_mwh - penalty[..., None]
-    running = pieces.cost_at_min + penalty * fleet.range_mw
+    running = pieces.cost_at_min * ~fleet.unavailable + penalty * fleet.range_mw
     columns = UnitColumns(
         on=program.add_columns(running, fleet.must_be_on, fleet.may_be_on, free | fleet.may_be_on),
-        start=program.add_columns(start_cost, starts & ~free, 1, starts | (free & has_past)),
-        stop=program.add_columns(stop_cost, stops & ~free, 1, stops | (free & has_past)),
+        start=program.add_columns(start_cost, starts & ~free, 1, starts | linked),
+        stop=program.add_columns(stop_cost, stops & ~free, 1, stops | linked),
         piece=program.add_columns(price, 0.0, width, width > 0),
     )
-    _link_switches(program, columns, fleet, free & has_past)
-    _minimum_times(program, columns, fleet, free & has_past)
+    _link_switches(program, columns, fleet, linked)
+    _minimum_times(program, columns, fleet, linked)
     _piece_limits(program, columns, fleet, pieces, free)
     _ramps(program, columns, fleet)
+    add_start_categories(program, columns.start, columns.stop, fleet)
     return columns
-
-
-def switches(on: Mask, fleet: Fleet) -> tuple[Mask, Mask]:
-    """The starts and the stops. After a cold start the first hour has neither."""
-    before = np.vstack([on[0] if fleet.state is None else fleet.state.on, on[:-1]])
-    return on & ~before, before & ~on
-
-
-def switch_costs(fleet: Fleet) -> tuple[Matrix, Matrix]:
-    """What a start and a stop cost in each hour."""
-    paid = np.broadcast_to(fleet.units.committable, fleet.available.shape)
-    return paid * fleet.units.start_cost, paid * fleet.units.stop_cost
 
 
 def _link_switches(program: Program, columns: UnitColumns, fleet: Fleet, where: Mask) -> None:
@@ -70,12 +68,16 @@ def _link_switches(program: Program, columns: UnitColumns, fleet: Fleet, where: 
     was_on = np.zeros(where.shape)
     if fleet.state is not None:
         was_on[0] = fleet.state.on
-    terms = [(columns.on, 1), (_earlier(columns.on), -1), (columns.start, -1), (columns.stop, 1)]
+    terms = [(columns.on, 1), (earlier(columns.on), -1), (columns.start, -1), (columns.stop, 1)]
     program.require(where, terms, was_on, was_on)
 
 
 def _minimum_times(program: Program, columns: UnitColumns, fleet: Fleet, where: Mask) -> None:
-    """Σ v over the last `up` hours ≤ uₜ, and Σ w over the last `down` hours ≤ 1 − uₜ."""
+    """Σ v over the last `up` hours ≤ uₜ, and Σ w over the last `down` hours ≤ 1 − uₜ.
+
+    These are the turn-on and turn-off inequalities of D. Rajan and S. Takriti, "Minimum up/down
+    polytopes of the unit commitment problem with start-up costs", IBM report RC23628, 2005.
+    """
     lags = np.arange(len(where))
     hour = lags[:, None, None] - lags
     generator = np.arange(where.shape[1])[:, None]
@@ -112,17 +114,17 @@ def _piece_limits(
 def _ramps(program: Program, columns: UnitColumns, fleet: Fleet) -> None:
     """With q = Σ sₖ: qₜ − qₜ₋₁ ≤ rise·(uₜ − vₜ) + start room·vₜ, and likewise downwards."""
     piece, on, rise, fall = columns.piece, columns.on, fleet.rise_room, fleet.fall_room
-    both_hours = fleet.may_be_on & _earlier(fleet.may_be_on, False)
+    both_hours = fleet.may_be_on & earlier(fleet.may_be_on, False)
     program.require(
         both_hours & (rise < fleet.range_mw),
-        [(piece, 1), (_earlier(piece), -1), (on, -rise), (columns.start, rise - fleet.start_room)],
+        [(piece, 1), (earlier(piece), -1), (on, -rise), (columns.start, rise - fleet.start_room)],
         -np.inf,
         0,
     )
-    leaving = (columns.stop, fall - _earlier(fleet.stop_room, 0.0))
+    leaving = (columns.stop, fall - earlier(fleet.stop_room, 0.0))
     program.require(
-        both_hours & (fall < _earlier(fleet.range_mw, 0.0)),
-        [(piece, -1), (_earlier(piece), 1), (_earlier(on), -fall), leaving],
+        both_hours & (fall < earlier(fleet.range_mw, 0.0)),
+        [(piece, -1), (earlier(piece), 1), (earlier(on), -fall), leaving],
         -np.inf,
         0,
     )
@@ -134,7 +136,8 @@ def _ramps(program: Program, columns: UnitColumns, fleet: Fleet) -> None:
         program.require(capped, [(piece[0], 1), (on[0], -most)], -np.inf, 0)
 
 
-def _earlier(array: np.ndarray, fill: float = ABSENT) -> np.ndarray:
+def earlier(array: np.ndarray, fill: float = ABSENT) -> np.ndarray:
+    """Each hour's row replaced by that of the hour before."""
     return np.concatenate([np.full_like(array[:1], fill), array[:-1]])
 
 

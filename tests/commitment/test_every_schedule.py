@@ -9,9 +9,17 @@ from scipy.optimize import linprog
 
 from pima_core.commitment import Options, State, commit
 from pima_core.grid.offer import Offer
+from pima_core.grid.reserves import Product
 from pima_core.grid.rules import Rules
 from pima_core.verify.schedule import check
-from tests.commitment.builders import units_of
+from tests.commitment.builders import (
+    need,
+    one_bus,
+    units_of,
+    with_reserves,
+    with_start_costs,
+    with_stores,
+)
 from tests.grids import build
 
 HOURS, UNITS = 4, 3
@@ -106,4 +114,87 @@ def test_the_commitment_costs_what_the_best_of_all_schedules_does(seed):
 
     assert check(schedule, hours, units, RULES, state, OPTIONS) == []
     assert cost_of(schedule.on, hours, units, state) == approx(best, rel=1e-7)
+    assert schedule.cost.sum() == approx(best, rel=1e-7)
+
+
+def market_day(seed):
+    """Three hours of two units, of which the second starts quickly, and a store."""
+    rng = np.random.default_rng(seed)
+    prices = rng.uniform(-20, 30), rng.uniform(20, 60)
+    plants = [(20, 80, Offer((price,), fixed_per_h=rng.uniform(0, 600))) for price in prices]
+    hours = with_reserves(
+        one_bus(rng.uniform(10, 130, 3), [*plants, (-20, 20, 0)]),
+        [Product("spin", True, 10), Product("slow", True, 30, True), Product("down", False)],
+        [need(mw, p, steps=((0.0, 25.0),)) for mw, p in ((25, (0,)), (55, (0, 1)), (15, (2,)))],
+        price_per_mwh=rng.uniform(0, 5, 3),
+        ramp_mw_per_min=rng.uniform(0.5, 2, 3),
+        start_time_h=[5, 0.25, 0],
+    )
+    units = with_start_costs(units_of(3), *np.sort(rng.uniform(0, 900, (3, 3)), axis=0), 2, 3)
+    on = np.r_[rng.random(2) < 0.5, True]
+    state = State(on, rng.choice([1.0, 2.0], 3), on * [30.0, 30.0, 0.0])
+    return hours, with_stores(units, 2, 30, 0.64, rng.uniform(0, 30)), state
+
+
+def market_cost_of(on, discharging, hours, units, state):
+    """Per hour: three outputs, nine awards, three shortages, shed load and surplus."""
+    reserves, offers = hours[0].reserves, hours[0].generators.offers
+    index = np.arange(3 * 17).reshape(3, 17)
+    mw, held, short = index[:, :3], index[:, 3:12].reshape(3, 3, 3), index[:, 12:15]
+    price, bounds, rows = np.zeros(index.size), np.tile([0, np.inf], (index.size, 1)), []
+    price[mw], price[held] = [each.prices_per_mwh[0] for each in offers], reserves.price_per_mwh
+    price[short], price[index[:, 15:]] = 25, [400, 150]
+
+    def at_most(limit, *terms):
+        rows.append(np.r_[np.zeros(index.size), limit])
+        for columns, weights in terms:
+            rows[-1][columns] += weights
+
+    gain, initial = np.where(discharging, -1 / 0.8, -0.8), units.stores.initial_mwh[0]
+    for t, grid in enumerate(hours):
+        for sign in (1, -1):
+            at_most(sign * grid.buses.load_mw[0], (mw[t], sign), (index[t, 15:], [sign, -sign]))
+        for mw_needed, products, k in ((25, [0], 0), (55, [0, 1], 1), (15, [2], 2)):
+            at_most(-mw_needed, (held[t, products], -1), (short[t, k], -1))
+        for g, (low, high) in enumerate([(20, 80), (20, 80), (-20, 20)]):
+            bounds[mw[t, g]] = on[t, g] * np.array([low, high])
+            bounds[held[t, :, g], 1] = np.where(on[t, g] | [False, g == 1, False], np.inf, 0)
+            at_most(high, (mw[t, g], 1), (held[t, :2, g], 1))
+            at_most(-low * on[t, g], (mw[t, g], -1), (held[t, 2, g], 1))
+            at_most(10 * reserves.ramp_mw_per_min[g], (held[t, 0, g], 1))
+            at_most(30 * reserves.ramp_mw_per_min[g], (held[t, :2, g], 1))
+        bounds[mw[t, 2]] = (0, 20) if discharging[t] else (-20, 0)
+        at_most(30 - initial, (mw[: t + 1, 2], gain[: t + 1]))
+        at_most(initial * (t < 2), (mw[: t + 1, 2], -gain[: t + 1]))
+        at_most(0.8 * initial, (mw[t, 2], 1), (held[t, :2, 2], 1), (mw[:t, 2], -0.8 * gain[:t]))
+        at_most(
+            (30 - initial) / 0.8, (mw[t, 2], -1), (held[t, 2, 2], 1), (mw[:t, 2], gain[:t] / 0.8)
+        )
+    rows = np.array(rows)
+    cost = linprog(price, rows[:, :-1], rows[:, -1], bounds=bounds).fun
+    for g in range(2):
+        history = [True] + [state.on[g]] * int(state.held_h[g]) + list(on[:, g])
+        spells = [(running, len(list(spell))) for running, spell in groupby(history)][:-1]
+        by_hours_off = [
+            each[g]
+            for each in (units.start_costs.hot, units.start_costs.warm, units.start_costs.cold)
+        ]
+        cost += sum(by_hours_off[min(count, 3) - 1] for running, count in spells if not running)
+        cost += offers[g].fixed_per_h * on[:, g].sum()
+    return cost
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 20))]
+)
+def test_so_it_does_with_reserves_a_store_and_start_categories(seed):
+    hours, units, state = market_day(seed)
+    every = np.array(list(product([False, True], repeat=9))).reshape(-1, 3, 3)
+    is_store = np.arange(3) == 2
+    best = min(market_cost_of(each | is_store, each[:, 2], hours, units, state) for each in every)
+
+    problem = hours, units, Rules(400.0, surplus_per_mwh=150.0, reserves=True), state, OPTIONS
+    schedule = commit(*problem)
+
+    assert check(schedule, *problem) == []
     assert schedule.cost.sum() == approx(best, rel=1e-7)

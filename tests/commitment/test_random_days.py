@@ -9,9 +9,19 @@ from pytest import approx
 
 from pima_core.commitment import Options, commit, dispatch, state_after
 from pima_core.errors import InputError
+from pima_core.grid.reserves import Product
 from pima_core.grid.rules import Rules
 from pima_core.verify.schedule import check
-from tests.commitment.builders import changed, state_of, units_of
+from tests.commitment.builders import (
+    changed,
+    need,
+    state_of,
+    units_of,
+    with_reserves,
+    with_resistance,
+    with_start_costs,
+    with_stores,
+)
 from tests.grids import random_grid
 
 
@@ -102,3 +112,68 @@ def test_any_commitment_that_is_given_can_be_dispatched(seed):
     # The table may break the rules on when a unit starts and stops, but no others.
     faults = without_surplus(check(schedule, hours, units, rules, state))
     assert [f for f in faults if not re.search("must stay|must run|stops from", f)] == []
+
+
+def with_every_rule(grid, units, rng):
+    """Some units become stores, and some are paid to run, which makes prices negative."""
+    count = len(grid.generators)
+    stores = np.flatnonzero((rng.random(count) < 0.2) | (np.arange(count) == count - 1))
+    low = np.abs(grid.generators.min_mw)
+    low[stores] = -25
+    offers = tuple(offer.raised(rng.choice([0, 0, -60])) for offer in grid.generators.offers)
+    generators = replace(grid.generators, min_mw=low, offers=offers, off_at_zero=True)
+    hours = with_resistance(
+        [replace(grid, generators=generators)], rng.uniform(0, 4e-4, len(grid.branches))
+    )
+    products = [
+        Product("spin", minutes=10),
+        Product("slow", True, 30, True),
+        Product("down", False, 20),
+    ]
+    steps = (0.0, 30.0), (5.0, 400.0)
+    needs = [
+        need(10, steps=steps),
+        need(5, (0, 1), steps=steps, load_share=0.2),
+        need(8, (0, 1), buses=[0, 1], steps=steps),
+        need(12, (2,), steps=steps),
+    ]
+    (grid,) = with_reserves(
+        hours,
+        products,
+        needs,
+        rng.random((3, count)) < 0.8,
+        price_per_mwh=rng.choice([0, 0, 4], count),
+        most_mw=rng.choice([6, np.inf], count),
+        ramp_mw_per_min=units.ramp_mw_per_min,
+        start_time_h=rng.choice([0.5, 2], count),
+    )
+    units = with_stores(
+        units, stores, 40, rng.choice([0.7, 0.9, 1], len(stores)), rng.choice([0, 15, 40])
+    )
+    return grid, with_start_costs(units, 50, 200, 800, rng.choice([0, 1.5, 2], count), 3)
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 150))]
+)
+def test_two_days_with_every_rule_on_pass_the_checker(seed):
+    rng = np.random.default_rng(seed)
+    grid = random_grid(seed, largest=8)
+    grid = changed(grid, "buses", shunt_mw=np.zeros(len(grid.buses)))
+    grid, units = with_every_rule(grid, random_units(len(grid.generators), rng), rng)
+    rules = Rules(
+        violation_steps=((0.0, 200.0), (5.0, 4000.0)),
+        contingencies=tuple(range(len(grid.branches))) if seed % 2 else (),
+        surplus_per_mwh=300.0 if seed % 3 else None,
+        reserves=True,
+        losses=seed % 4 > 0,
+    )
+    options = Options(gap=1e-3, time_limit_s=0.0 if seed % 5 == 0 else 60.0, day_h=4)
+    state = None
+    for _ in range(2):
+        hours = list(random_hours(grid, rng, 6))
+        schedule = commit(hours, units, rules, state, options)
+        assert without_surplus(check(schedule, hours, units, rules, state, options)) == []
+        assert schedule.timed_out or rules.losses or schedule.gap <= options.gap + 1e-6
+        day = schedule.first(4)
+        state = replace(state_after(day.on, day.mw, state), stored_mwh=day.stores.stored_mwh[-1])

@@ -8,6 +8,8 @@ from pima_core.commitment import commit
 from pima_core.errors import InputError
 from pima_core.grid.model import DcLine, Interface
 from pima_core.grid.rules import Rules
+from pima_core.grid.scenarios import with_scenario
+from pima_core.verify.schedule import check
 from tests.commitment.builders import EXACT, changed, checked, units_of
 from tests.grids import build, triangle, two_buses
 
@@ -23,7 +25,6 @@ def test_a_full_line_gives_a_price_above_every_offer():
     schedule = checked([triangle(limit_mw=50, load_mw=90)], units_of(2))
     assert schedule.mw[0] == approx([60, 30])
     assert schedule.lmp[0] == approx([10, 40, 70])
-    assert schedule.energy[0] == approx([10, 10, 10])
     assert schedule.binding.name == ("branch 2",)
     assert schedule.binding.shadow_price == approx([90])
 
@@ -98,3 +99,39 @@ def test_demand_that_can_be_neither_served_nor_shed_is_refused():
     grid = changed(build([10, 0], PLANTS[:1]), "buses", shunt_mw=[0, 5])
     with pytest.raises(InputError, match="no schedule meets the limits"):
         commit([grid], units_of(1), Rules(), None, EXACT)
+
+
+@pytest.mark.parametrize("bus", range(3))
+@pytest.mark.parametrize("price", [None, 0.0, 1000.0])
+def test_a_surplus_is_put_where_it_is_made(bus, price):
+    lines = [(0, 1, 0.1, np.inf), (0, 2, 0.1, np.inf), (1, 2, 0.1, np.inf)]
+    plants = [(bus, 90, 100, 8), ((bus + 1) % 3, 0, 300, 50)]
+    problem = (
+        [build([0, 0, 80], plants, lines)],
+        units_of(2, must_run=True),
+        Rules(surplus_per_mwh=price),
+    )
+    schedule, paid = commit(*problem, None, EXACT), 100_000 if price is None else price
+    assert schedule.surplus[0] == approx(10 * (np.arange(3) == bus))
+    assert schedule.cost == approx([720 + 10 * paid])
+    assert schedule.lmp[0] == approx([-paid] * 3, abs=1e-9)
+    fault = f"hour 0: bus {bus + 1} is left with 10 MW that nothing can take."
+    assert check(schedule, *problem, None, EXACT) == [fault] * (price is None)
+
+
+def test_a_priced_surplus_is_not_dumped_at_a_bus_that_makes_nothing():
+    # Each MW taken at bus 1 would let one more cheap MW reach bus 3, and save 100 − 2 × 1 $.
+    lines = [(0, 1, 0.1, np.inf), (0, 2, 0.1, 20), (1, 2, 0.1, np.inf)]
+    hours = [build([0, 0, 90], [(1, 0, 200, 1), (2, 0, 200, 100)], lines)]
+    schedule = checked(hours, units_of(2), rules=Rules(surplus_per_mwh=5.0))
+    assert schedule.mw[0] == approx([60, 30])
+
+
+def test_each_hour_has_its_own_offers_ratings_and_outages():
+    grid = build([0, 80], [(0, 0, 100, 10), (1, 0, 100, 40)], [(0, 1, 0.1, 50)])
+    columns = "offer:1", "rating:1", "out:1"
+    values = np.array([[1, 50, 0], [2, 50, 0], [1, 30, 0], [1, 50, 1]], dtype=float)
+    schedule = checked([with_scenario(grid, columns, row) for row in values], units_of(2))
+    assert schedule.mw[:, 0] == approx([50, 50, 30, 0])
+    assert schedule.cost == approx([500 + 1200, 1000 + 1200, 300 + 2000, 3200])
+    assert schedule.lmp[:3, 0] == approx([10, 20, 10])

@@ -1,12 +1,24 @@
 """One bus and round numbers: what starts, stops and ramps do to a schedule."""
 
+from dataclasses import replace
+
 import numpy as np
+import pytest
 from pytest import approx
 
 from pima_core.commitment import Options, dispatch, state_after
 from pima_core.grid.offer import Offer
 from pima_core.grid.rules import Rules
-from tests.commitment.builders import EXACT, changed, checked, one_bus, state_of, units_of
+from pima_core.grid.scenarios import with_scenario
+from tests.commitment.builders import (
+    EXACT,
+    changed,
+    checked,
+    one_bus,
+    state_of,
+    units_of,
+    with_start_costs,
+)
 
 BASE, PEAKER = (0, 100, 10), (20, 100, 30)
 DEAR = (0, 200, 50)
@@ -157,3 +169,44 @@ def test_a_given_commitment_is_dispatched_as_it_is_and_has_no_gap():
     schedule = dispatch(hours, units_of(2, start_cost=100), Rules(), None, on, EXACT)
     assert schedule.cost == approx([500, 1500 + 100])
     assert np.isnan(schedule.gap)
+
+
+@pytest.mark.parametrize(
+    ("off_h", "cost"),
+    [(1, 100), (2, 300), (3, 300), (4, 900)],
+    ids=["hot", "warm", "still", "cold"],
+)
+@pytest.mark.parametrize("before_the_day", [0, 1])
+def test_a_start_costs_more_the_longer_the_unit_was_off(off_h, cost, before_the_day):
+    hours = one_bus([0] * (off_h - before_the_day) + [50], [(10, 100, 10)])
+    units = with_start_costs(units_of(1, start_cost=7), 100, 300, 900, 2, 4)
+    schedule = checked(hours, units, state_of([0 if before_the_day else 50], held_h=1))
+    assert schedule.start_cost.sum() == approx(cost)
+    assert schedule.cost.sum() == approx(500 + cost)
+
+
+def test_a_unit_starts_early_to_avoid_a_cold_start():
+    # An hour at its minimum costs 10 × (40 − 10) = 300 $ more, and saves 900 − 100.
+    hours = one_bus([50, 50, 150], [(0, 100, 10), (10, 100, 40)])
+    units = with_start_costs(units_of(2), 100, 100, 900, 3, 3)
+    schedule = checked(hours, units, state_of([50, 0], held_h=1))
+    assert schedule.on[:, 1].tolist() == [False, True, True]
+
+
+def test_a_unit_that_the_state_does_not_know_starts_cold():
+    hours = one_bus([150], [(0, 100, 10), (10, 100, 40)])
+    state = replace(state_of([0, 0]), unknown=np.array([True, False]))
+    schedule = checked(hours, units_of(2, start_cost=500, start_limit_mw=60), state)
+    assert schedule.mw[0] == approx([100, 50])
+    assert schedule.start_cost[0] == approx([0, 500])
+    assert state_after(schedule.on, schedule.mw, state).held_h.tolist() == [np.inf, 1]
+
+
+@pytest.mark.parametrize("committable", [False, True])
+@pytest.mark.parametrize("available", [0, -3])
+def test_an_unavailable_unit_has_no_no_load_cost(committable, available):
+    first, second = one_bus([50, 50], [(20, 100, Offer((10.0,), fixed_per_h=600)), (0, 100, 40)])
+    study = replace(second.generators, off_at_zero=True)
+    second = with_scenario(replace(second, generators=study), ["available:1"], np.r_[available])
+    schedule = checked([first, second], units_of(2, committable=committable, must_run=True))
+    assert schedule.offer_cost == approx(np.array([[1100, 0], [0, 2000]]))

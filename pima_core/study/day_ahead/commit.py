@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 from itertools import takewhile
 
@@ -14,6 +14,7 @@ from pima_core.arrays import Mask, Matrix
 from pima_core.commitment.schedule import Schedule, State, StorePlan
 from pima_core.errors import InputError
 from pima_core.formats.commitment_table import read_commitment
+from pima_core.formats.initial_status import read_initial_status
 from pima_core.grid.model import Grid, Losses
 from pima_core.grid.rows import Rows
 from pima_core.study.clock import DAY, HOUR, as_numpy
@@ -32,6 +33,10 @@ from pima_core.study.store.steps import COMMIT, Step, logged
 from pima_core.study.store.store import Store
 from pima_core.study.summaries import CommitmentSummary
 from pima_core.verify.schedule import NO_TAKER, check
+
+_SURPLUS = "day_ahead_surplus"
+_LOSS_MISFIT = 0.1
+"""The share of a day's losses that their tangents may miss without a warning."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +77,7 @@ def commit_day(
     task = _task(inputs, store, day, warnings)
     step = Step(store, COMMIT, day, task.hours[0], _key(inputs, task), CommitmentSummary)
     with step.lock():
-        if summary := step.finished():
+        if (summary := step.finished()) and not _lacks_its_surplus(step):
             return summary
         schedule, violations = _checked_schedule(inputs, task, progress)
         units = inputs.system.units
@@ -91,7 +96,7 @@ def commit_day(
             seconds=time.perf_counter() - started,
             warnings=logged(warnings + _concerns(inputs, task, schedule, violations)),
         )
-        step.publish(tables, summary, inputs.settings.seed, inputs.hashes | _table_hash(inputs))
+        step.publish(tables, summary, inputs.settings.seed, inputs.hashes | _file_hashes(inputs))
     return summary
 
 
@@ -112,10 +117,8 @@ def stored_commitment(inputs: Inputs, store: Store, day: date) -> DayCommitment:
     cure = f'Run `pima day-ahead "{inputs.file.path}" --date {day}`.'
     try:
         stored = store.load("commitment", day, COMMIT)
-        factors, plan = (
-            stored and _of_run(store, table, day, stored.key)
-            for table in (LOSS_FACTORS, STORE_PLAN)
-        )
+        key = None if stored is None else stored.key
+        factors, plan = (_of_run(store, table, day, key) for table in (LOSS_FACTORS, STORE_PLAN))
     except DamagedFile as error:
         raise MissingCommitment(f"The stored commitment for {day} is damaged. {cure}") from error
     if stored is None:
@@ -134,13 +137,21 @@ def stored_commitment(inputs: Inputs, store: Store, day: date) -> DayCommitment:
     return DayCommitment(hours, on, mw, held_h, stored.key, losses, stores)
 
 
-def _of_run(store: Store, table: str, day: date, key: str) -> pl.DataFrame | None:
+def _of_run(store: Store, table: str, day: date, key: str | None) -> pl.DataFrame | None:
     stored = store.load(table, day, COMMIT)
     return stored.frame if stored is not None and stored.key == key else None
 
 
 def _has_surplus(violations: Sequence[str]) -> bool:
     return any(NO_TAKER in each for each in violations)
+
+
+def _lacks_its_surplus(step: Step[CommitmentSummary]) -> bool:
+    """Stores of format 1 did not say where a surplus is, without which the books cannot balance."""
+    summary = step.recorded()
+    if summary is None or not _has_surplus(summary.violations):
+        return False
+    return not step.store.path(_SURPLUS, step.day, COMMIT).exists()
 
 
 def usable_commitment(
@@ -154,6 +165,11 @@ def usable_commitment(
     except InputError:
         # The user's own commitment table has moved on to other days, or is being rewritten.
         current = False
+    step = Step(store, COMMIT, day, stored.hours[0], stored.key, CommitmentSummary)
+    if current and _lacks_its_surplus(step):
+        warnings.append(
+            f"{day} was committed without a record of its surplus. Run day-ahead again."
+        )
     if not current:
         warnings.append(
             f"The study, its data or the day before have changed since {day} was committed. "
@@ -173,19 +189,41 @@ def _task(inputs: Inputs, store: Store, day: date, warnings: list[str]) -> _Task
 
 
 def _key(inputs: Inputs, task: _Task) -> str:
-    options = inputs.settings.commitment.options()
-    return fingerprint(
-        (task.hours, task.grids, task.state, task.given), inputs.system.units, inputs.rules, options
-    )
+    units, options = inputs.system.units, inputs.settings.commitment.options()
+    parts = [(task.hours, task.grids, task.state, task.given), units, inputs.rules, options]
+    # A grid's own key leaves these two out, as they decide nothing in most studies.
+    if inputs.rules.losses:
+        parts.append(inputs.system.grid.branches.resistance_per_mw)
+    if any(_saves_no_load(grid, units.committable) for grid in task.grids):
+        parts.append("no cost while unavailable")
+    return fingerprint(*parts)
+
+
+def _saves_no_load(grid: Grid, committable: Mask) -> bool:
+    """Whether a unit that is otherwise always on is spared a no-load cost by being unavailable."""
+    spared = np.flatnonzero(grid.generators.unavailable & grid.live_generators & ~committable)
+    return any(grid.generators.offers[unit].cost(0.0) != 0 for unit in spared)
+
+
+def initial_state(inputs: Inputs) -> State | None:
+    """From the study's initial status file, if it names one. A unit that it omits starts cold."""
+    place = inputs.settings.commitment.initial_status
+    if place is None:
+        return None
+    path = inputs.file.existing(("commitment", "initial_status"), place)
+    on, held_h, mw, given = read_initial_status(path, inputs.system.grid, inputs.system.units)
+    return State(on & given, np.where(given, held_h, np.inf), mw * given, unknown=~given)
 
 
 def _carried_state(inputs: Inputs, store: Store, day: date, warnings: list[str]) -> State | None:
     try:
         before = stored_commitment(inputs, store, day - DAY)
     except MissingCommitment as error:
+        initial = initial_state(inputs)
         if day - DAY in store.days():
-            warnings.append(f"{error} Until then, {day} starts cold.")
-        return None
+            how = "cold" if initial is None else "from the initial status"
+            warnings.append(f"{error} Until then, {day} starts {how}.")
+        return initial
     stored_mwh = None if before.stores is None else before.stores.stored_mwh[-1].copy()
     return State(before.on[-1].copy(), before.held_h[-1].copy(), before.mw[-1].copy(), stored_mwh)
 
@@ -201,16 +239,21 @@ def given_commitment(inputs: Inputs, hours: Sequence[datetime]) -> Mask | None:
     return read_commitment(path, system.grid, system.units, times, inputs.settings.time_zone)
 
 
-def _table_hash(inputs: Inputs) -> dict[str, str]:
-    place = inputs.settings.commitment.table
-    return {} if place is None else {place: file_hash(inputs.file.resolve(place))}
+def _file_hashes(inputs: Inputs) -> dict[str, str]:
+    settings = inputs.settings.commitment
+    paths = {
+        place: inputs.file.resolve(place)
+        for place in (settings.table, settings.initial_status)
+        if place
+    }
+    return {place: file_hash(path) for place, path in paths.items() if path.is_file()}
 
 
 def _checked_schedule(
     inputs: Inputs, task: _Task, progress: Callable[[str], None]
 ) -> tuple[Schedule, list[str]]:
     problem = (task.grids, inputs.system.units, inputs.rules, task.state)
-    options = inputs.settings.commitment.options()
+    options = replace(inputs.settings.commitment.options(), day_h=len(task.hours))
     if task.given is None:
         schedule = commitment.commit(*problem, options, progress)
     else:
@@ -229,10 +272,30 @@ def _concerns(inputs: Inputs, task: _Task, schedule: Schedule, violations: list[
             f"The commitment stopped at its time limit, with a gap of {schedule.gap:.2%}. Raise "
             "[commitment] time_limit_s or gap if reruns must give the same schedule."
         )
-    grids = task.grids[: len(task.hours)]
+    grids, settings = task.grids[: len(task.hours)], inputs.settings.commitment
+    for key in ("reserve_share", "reserve_wind_share"):
+        if inputs.rules.reserves and key in settings.model_fields_set and getattr(settings, key):
+            concerns.append(
+                f"[commitment] {key} is not used, as reserves are priced. Remove it, and give a "
+                "requirement a load_share or wind_share instead."
+            )
+    if (misfit := _loss_misfit(schedule, inputs.system.grid)) > _LOSS_MISFIT:
+        concerns.append(
+            f"The day's losses are understated by {misfit:.0%}: counting them swings the dispatch "
+            "between units whose offers are flat and nearly equal."
+        )
     if skipped := skipped_contingencies(inputs, grids):
         concerns.append(skipped)
     return concerns
+
+
+def _loss_misfit(schedule: Schedule, grid: Grid) -> float:
+    """The tangent of r f² at f⁰ lies r (f − f⁰)² below it; this is that, as a share of r f²."""
+    if schedule.linearised_at_mw is None or (resistance := grid.branches.resistance_per_mw) is None:
+        return 0.0
+    flows = schedule.flow - schedule.linearised_at_mw, schedule.flow
+    missed, lost = (float((np.abs(resistance) * flow**2).sum()) for flow in flows)
+    return missed / max(lost, missed, 1e-3)
 
 
 def skipped_contingencies(inputs: Inputs, grids: Sequence[Grid]) -> str | None:

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from pima_core.arrays import Matrix
-from pima_core.commitment.schedule import Schedule, State, StorePlan, state_after
+from pima_core.commitment.schedule import Schedule, State, StorePlan, state_after, switches
 from pima_core.grid.model import Grid, Losses
 from pima_core.grid.system import Units
 from pima_core.results.outcome import how_often, outcome, price_range
@@ -131,7 +131,7 @@ def _commitment_rows(
     schedule: Schedule, times: pl.Series, names: Sequence[str], state: State | None
 ) -> pl.DataFrame:
     on, mw = schedule.on, schedule.mw
-    before = np.vstack([on[0] if state is None else state.on, on[:-1]])
+    started, stopped = switches(on, state)
     held_h = np.array([state_after(on[:k], mw[:k], state).held_h for k in range(1, len(on) + 1)])
     return long_table(
         times,
@@ -139,8 +139,8 @@ def _commitment_rows(
         names,
         on=on,
         mw=mw,
-        started=on & ~before,
-        stopped=before & ~on,
+        started=started,
+        stopped=stopped,
         held_h=held_h,
     )
 

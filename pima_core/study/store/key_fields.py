@@ -65,10 +65,12 @@ KEY_FIELDS = {
     "Scenarios": _fields("columns values names first", "ramps"),
     "ScenarioDays": _fields("columns values names"),
     "Ramps": _fields("from_mw reach_mw"),
-    "State": _fields("on held_h mw", "stored_mwh"),
+    "State": _fields("on held_h mw", "stored_mwh unknown"),
     "Before": _fields("on mw", "stored_mwh curve_mw"),
     "History": _fields("columns errors_mw forecast_mw max_mw"),
-    "Options": _fields("gap time_limit_s reserve_share reserve_wind_share reserve_short_per_mwh"),
+    "Options": _fields(
+        "gap time_limit_s reserve_share reserve_wind_share reserve_short_per_mwh", never="day_h"
+    ),
     "Training": _fields("held_out load_flows"),
     "RealTime": _fields("ramps fast_start", "start_stop_curves"),
 }

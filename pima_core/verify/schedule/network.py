@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.sparse.linalg import splu
 
 from pima_core.arrays import Indices, Matrix, Vector
 from pima_core.commitment.schedule import Schedule
 from pima_core.grid.model import Grid
 from pima_core.grid.rules import Rules
+from pima_core.verify.schedule.kirchhoff import Kirchhoff
+from pima_core.verify.schedule.losses import after_losses
 from pima_core.verify.schedule.units import TOLERANCE_MW, Faults
 
 Overloads = Iterator[tuple[int, str, float, float, float]]
@@ -19,43 +18,15 @@ Overloads = Iterator[tuple[int, str, float, float, float]]
 _OUTAGES_AT_ONCE = 64
 
 
-def topology(grid: Grid) -> tuple[bytes, ...]:
-    """Equal for hours that have the same power flow."""
-    branches = grid.branches
-    arrays = (grid.buses.in_service, grid.live_branches, branches.from_bus, branches.to_bus)
-    return tuple(array.tobytes() for array in (*arrays, branches.reactance_rad_per_mw))
-
-
-class PowerFlow:
-    """Both of Kirchhoff's laws, with every flow and angle an unknown."""
-
-    def __init__(self, grid: Grid) -> None:
-        branches, self.live = grid.branches, grid.live_branches
-        count, buses = len(branches), len(grid.buses)
-        ends = np.tile(np.arange(count), 2), np.r_[branches.from_bus, branches.to_bus]
-        signs = np.r_[1.0 * self.live, -1.0 * self.live]
-        self.leaving = sparse.csr_array((signs, ends), shape=(count, buses))
-        self.leaving.eliminate_zeros()
-        self.island = connected_components(abs(self.leaving).T @ abs(self.leaving))[1]
-        self.free = np.setdiff1d(np.arange(buses), np.unique(self.island, return_index=True)[1])
-        drop = sparse.diags_array(np.where(self.live, -branches.working_reactance, 1.0))
-        across = self.leaving[:, self.free]
-        if count:
-            self.factor = splu(sparse.block_array([[drop, across], [across.T, None]], format="csc"))
-
-    def flows(self, injection_mw: Matrix, shift_rad: Matrix) -> Matrix:
-        """One row for each case."""
-        count = len(self.live)
-        sides = np.hstack([shift_rad * self.live, injection_mw[:, self.free]])
-        return np.asarray(self.factor.solve(sides.T)[:count].T) if count else sides
-
-
 def network_faults(
-    schedule: Schedule, grids: dict[int, Grid], network: PowerFlow, rules: Rules
+    schedule: Schedule, grids: dict[int, Grid], network: Kirchhoff, rules: Rules
 ) -> Faults:
     """For some hours with one topology."""
     for hour, grid in grids.items():
         injection, flow = _injection_mw(schedule, hour, grid), schedule.flow[hour]
+        if rules.losses:
+            injection, faults = after_losses(schedule, hour, grid, network, injection)
+            yield from ((hour, fault) for fault in faults)
         left = injection - flow @ network.leaving
         for bus in np.flatnonzero(np.abs(left) > TOLERANCE_MW):
             yield hour, f"bus {grid.buses.names[bus]} is out of balance by {left[bus]:+g} MW"
@@ -103,7 +74,7 @@ def _intact(schedule: Schedule, grids: dict[int, Grid]) -> Overloads:
 
 
 def _after_outages(
-    schedule: Schedule, grids: dict[int, Grid], network: PowerFlow, rules: Rules
+    schedule: Schedule, grids: dict[int, Grid], network: Kirchhoff, rules: Rules
 ) -> Overloads:
     """Every branch after every outage, with no screening."""
     for lost, moved in _outage_shares(network, np.unique(rules.contingencies).astype(np.int64)):
@@ -118,7 +89,7 @@ def _after_outages(
                     yield hour, name, after[outage, k], -limit[k], limit[k]
 
 
-def _outage_shares(network: PowerFlow, asked: Indices) -> Iterator[tuple[Indices, Matrix]]:
+def _outage_shares(network: Kirchhoff, asked: Indices) -> Iterator[tuple[Indices, Matrix]]:
     """Lost branches, and the share of their flow that moves to each branch.
 
     A phase shift drives a flow round the loops of its branch; scaled to cancel the branch's own

@@ -4,6 +4,9 @@ import math
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 
+import numpy as np
+
+from pima_core.arrays import Mask, Matrix, Vector
 from pima_core.commitment.schedule import Schedule, State
 from pima_core.grid.model import Grid
 from pima_core.grid.system import Units
@@ -18,10 +21,51 @@ def unit_faults(
     schedule: Schedule, hours: Sequence[Grid], units: Units, state: State | None
 ) -> Faults:
     """Each generator against each rule."""
+    low, high = np.array([limits_mw(grid)[:2] for grid in hours]).transpose(1, 2, 0)
     for unit, name in enumerate(hours[0].generators.names):
-        history = _History(schedule, hours, units, state, unit)
+        history = _History(schedule, hours, units, _past(state, unit), unit, low[unit], high[unit])
         for rule in (_status, _output, _minimum_times, _switch_limits, _ramps):
             yield from ((hour, f"generator {name} {fault}") for hour, fault in rule(history))
+
+
+def limits_mw(grid: Grid) -> tuple[Vector, Vector, Mask]:
+    """Each unit's limits, and whether it is off for want of availability.
+
+    In a study, a unit that cannot draw power is off where its availability is 0 or less.
+    """
+    generators = grid.generators
+    normal = generators.min_mw if generators.own_min_mw is None else generators.own_min_mw
+    tripped = (normal >= 0) & (generators.max_mw <= 0) & generators.off_at_zero
+    high = np.where(tripped, 0.0, generators.max_mw)
+    return np.where(tripped, 0.0, np.minimum(generators.min_mw, high)), high, tripped
+
+
+def switch_costs(schedule: Schedule, units: Units, state: State | None) -> Matrix:
+    """What each unit's starts and stops cost, shaped (hours, generators)."""
+    cost, by_time = np.zeros(schedule.on.shape), units.start_costs
+    for unit in np.flatnonzero(units.committable).tolist():
+        past = _past(state, unit)
+        was_on = schedule.on[0, unit] if past is None else past.on[unit]
+        stopped_at = -math.inf if past is None else -past.held_h[unit]
+        for hour, on in enumerate(schedule.on[:, unit]):
+            if was_on and not on:
+                cost[hour, unit], stopped_at = units.stop_cost[unit], hour
+            elif on and not was_on:
+                if by_time is None:
+                    cost[hour, unit] = units.start_cost[unit]
+                elif hour - stopped_at >= by_time.cold_after_h[unit]:
+                    cost[hour, unit] = by_time.cold[unit]
+                elif hour - stopped_at >= by_time.warm_after_h[unit]:
+                    cost[hour, unit] = by_time.warm[unit]
+                else:
+                    cost[hour, unit] = by_time.hot[unit]
+            was_on = on
+    return cost
+
+
+def _past(state: State | None, unit: int) -> State | None:
+    """None for a unit that starts cold."""
+    return None if state is None or (state.unknown is not None and state.unknown[unit]) else state
 
 
 class _History:
@@ -34,11 +78,13 @@ class _History:
         units: Units,
         state: State | None,
         unit: int,
+        low: Vector,
+        high: Vector,
     ) -> None:
         self.on = schedule.on[:, unit].tolist()
         self.mw = schedule.mw[:, unit].tolist()
-        self.high = [float(grid.generators.max_mw[unit]) for grid in hours]
-        self.low = [min(g.generators.min_mw[unit], g.generators.max_mw[unit]) for g in hours]
+        self.low, self.high = low.tolist(), high.tolist()
+        self.is_store = units.stores is not None and unit in units.stores.generator
         self.committable = bool(units.committable[unit])
         self.must_run = bool(units.must_run[unit]) or not self.committable
         self.available = [
@@ -110,7 +156,7 @@ def _switch_limits(unit: _History) -> Faults:
 
 def _ramps(unit: _History) -> Faults:
     for hour, was_on, was_mw in unit.steps():
-        if not (was_on and unit.on[hour]):
+        if not (was_on and unit.on[hour]) or (unit.is_store and not hour):
             continue
         low, high = unit.low, unit.high
         if hour:

@@ -1,4 +1,4 @@
-"""Spinning reserve: the headroom of running units, island by island."""
+"""The unpriced spinning margin: the headroom of running units, island by island."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ from pima_core.grid.model import Grid
 from pima_core.grid.network import Network
 
 
-def add_reserve(
+def add_margin(
     program: Program, hours: Sequence[Grid], fleet: Fleet, columns: UnitColumns, options: Options
 ) -> None:
     """Σ (range·u − Σ sₖ) + shortfall ≥ requirement."""
@@ -50,6 +50,8 @@ def _requirement(grid: Grid, fleet: Fleet, hour: int, options: Options) -> tuple
     is_wind = np.array([fuel == "wind" for fuel in generators.fuels], dtype=bool)
     wind = _by_island(island, is_wind * fleet.max_mw[hour], count)
     holds = fleet.available[hour] & ~generators.curtailable & ~fleet.units.must_take
+    if fleet.units.stores is not None:
+        holds[fleet.units.stores.generator] = False
     required = options.reserve_share * load + options.reserve_wind_share * wind
     return np.where(holds, island, ABSENT), required
 
