@@ -15,6 +15,7 @@ from pima_core.commitment.schedule import Schedule, State, StorePlan
 from pima_core.errors import InputError
 from pima_core.formats.commitment_table import read_commitment
 from pima_core.formats.initial_status import read_initial_status
+from pima_core.formats.series import Reading
 from pima_core.grid.model import Grid, Losses
 from pima_core.grid.rows import Rows
 from pima_core.study.clock import DAY, HOUR, as_numpy
@@ -236,7 +237,8 @@ def given_commitment(inputs: Inputs, hours: Sequence[datetime]) -> Mask | None:
     path = inputs.file.existing(("commitment", "table"), place)
     times = np.array([as_numpy(hour) for hour in hours], dtype="datetime64[s]")
     system = inputs.system
-    return read_commitment(path, system.grid, system.units, times, inputs.settings.time_zone)
+    zone, reading = inputs.settings.time_zone, Reading(date_order=inputs.reading.date_order)
+    return read_commitment(path, system.grid, system.units, times, zone, reading)
 
 
 def _file_hashes(inputs: Inputs) -> dict[str, str]:
