@@ -6,13 +6,16 @@ from datetime import date, timedelta
 import numpy as np
 
 from pima_core.errors import InputError
+from pima_core.formats.initial_status import read_initial_status
 from pima_core.grid.network import Network
 from pima_core.grid.system import Series
 from pima_core.results.summaries import Findings
 from pima_core.study.clock import as_datetime
 from pima_core.study.day_ahead.commit import given_commitment, skipped_contingencies
+from pima_core.study.day_ahead.interval import FAST_START_H
 from pima_core.study.inputs.inputs import Inputs
 from pima_core.study.inputs.security import with_outages
+from pima_core.study.market_facts import market_facts
 from pima_core.study.store.store import Store
 
 _SUMMER = (6, 7, 8)
@@ -37,7 +40,9 @@ def check_study(inputs: Inputs, store: Store) -> Findings:
         "Actuals": _series(inputs, inputs.system.actual) or "none, so days cannot be replayed",
         "Wind": _wind(inputs),
         "Security": _security(inputs),
-        "Commitment": _commitment(inputs, days),
+        **market_facts(inputs.system, inputs.rules.losses),
+        "Commitment": _commitment(inputs) + _initial_status(inputs),
+        "Real time": _real_time(inputs),
         "Scenarios": _scenarios(inputs),
         "Store": f"{store.folder}: {len(committed)} days committed",
     }
@@ -65,7 +70,7 @@ def case_days(inputs: Inputs) -> tuple[date, date]:
 
 def _peak_day(inputs: Inputs, days: list[date]) -> date:
     forecast, among = inputs.system.forecast, set(days)
-    is_load = [not column.startswith("available:") for column in forecast.columns]
+    is_load = [column.startswith(("load:", "zone:")) for column in forecast.columns]
     highest_first = np.argsort(-forecast.values[:, is_load].sum(axis=1), kind="stable")
     ranked = (inputs.clock.day_of(as_datetime(forecast.times[row])) for row in highest_first)
     return next(day for day in ranked if day in among)
@@ -113,7 +118,7 @@ def _security(inputs: Inputs) -> str:
     )
 
 
-def _commitment(inputs: Inputs, days: list[date]) -> str:
+def _commitment(inputs: Inputs) -> str:
     settings = inputs.settings.commitment
     if settings.table is None:
         return (
@@ -122,6 +127,26 @@ def _commitment(inputs: Inputs, days: list[date]) -> str:
         )
     given_commitment(inputs, [])
     return f"as given in {settings.table}"
+
+
+def _initial_status(inputs: Inputs) -> str:
+    if (place := inputs.settings.commitment.initial_status) is None:
+        return ""
+    path = inputs.file.existing(("commitment", "initial_status"), place)
+    status = read_initial_status(path, inputs.system.grid, inputs.system.units)
+    on, given = (status.on & status.given).sum(), status.given.sum()
+    return f"; a first day begins with {on:,} on of the {given:,} units in {place}"
+
+
+def _real_time(inputs: Inputs) -> str:
+    real_time, units = inputs.settings.real_time, inputs.system.units
+    idle = units.committable & ~units.must_run & inputs.system.grid.live_generators
+    fast = (idle & (units.start_time_h <= FAST_START_H)).sum() * real_time.fast_start
+    parts = ["under ramps" if real_time.ramps else "no ramps", f"{fast:,} fast starters"]
+    parts += ["start and stop curves"] * real_time.start_stop_curves
+    if (price := inputs.rules.surplus_per_mwh) is not None:
+        parts.append(f"a surplus costs {price:g} $/MWh")
+    return ", ".join(parts)
 
 
 def _scenarios(inputs: Inputs) -> str:
@@ -139,6 +164,12 @@ def _warnings(inputs: Inputs, days: list[date]) -> list[str]:
         warnings.append("There are no actuals, so scenarios use noise instead of past errors.")
     if not (inputs.wind & grid.live_generators).any() and not settings.sampling.load_noise:
         warnings.append("With no wind farm and no [sampling] load_noise, noise changes nothing.")
+    warnings += [
+        f'The reserve requirement "{each.name}" is 0 MW, and has no series.'
+        for each in (grid.reserves.requirements if grid.reserves else ())
+        if not (each.mw or each.load_share or each.wind_share)
+        and f"reserve:{each.name}" not in inputs.system.forecast.columns
+    ]
     named = {"[serve] today": settings.serve.today} | {
         f"[evaluate] {key}": day for key, day in settings.evaluate
     }

@@ -25,7 +25,7 @@ def read_reserves(case: Case, grid: Grid) -> Reserves:
     count = len(grid.generators)
     required_mw = _list(case, "req")
     zones = _zones(case, len(required_mw), count)
-    member = zones.any(axis=0)
+    member = np.asarray(zones.any(axis=0))
     most_mw = ramp_column(case, "RAMP_10")
     most_mw[most_mw == 0] = np.inf
     if case.has("reserves.qty"):
@@ -56,7 +56,7 @@ def _zones(case: Case, requirements: int, units: int) -> Mask:
             f"it a row for each of the {requirements} requirements, and a column for each of the "
             f"{units} generators."
         )
-    odd = ~np.isin(zones, (0, 1)).all(axis=1)
+    odd = ~np.asarray(np.isin(zones, (0, 1)).all(axis=1))
     refuse_where(case, "reserves.zones", odd, "has a number other than 0 and 1. Replace it.")
     return np.asarray(zones == 1)
 

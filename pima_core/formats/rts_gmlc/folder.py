@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -53,7 +54,7 @@ class Folder:
     def note(self, text: str, names: Sequence[str], which: Mask) -> None:
         """Says something of some units, if there are any."""
         if which.any():
-            self.notes.append(f"{text}: {listed([names[k] for k in np.flatnonzero(which)])}.")
+            self.notes.append(f"{text}: {listed(list(compress(names, which)))}.")
 
     def optional(self, name: str, *header: str) -> Table | None:
         """One of the format's tables, if it is there."""

@@ -46,7 +46,7 @@ def read_system(folder: Path, interpolate_actuals: bool = False) -> System:
 
 def _hourly(folder: Folder, grid: Grid, paths: list[Path]) -> Series:
     """The first file has the areas' loads, and the others the farms' availability."""
-    parts = []
+    parts: list[Series] = []
     for path in paths:
         table = folder.read(path, STAMP)
         if parts:

@@ -125,7 +125,7 @@ def _unheld(grid: Grid, reserves: Reserves | None) -> list[str]:
     """A note of the requirements that are bound to fall short."""
     if reserves is None:
         return []
-    held = (reserves.counts & grid.live_generators).any(axis=(1, 2))
+    held = [(counts & grid.live_generators).any() for counts in reserves.counts]
     names = [each.name for each, may in zip(reserves.requirements, held, strict=True) if not may]
     return [f"No unit may hold reserve toward: {listed(names)}."] if names else []
 
