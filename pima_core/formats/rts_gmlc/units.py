@@ -34,7 +34,7 @@ def read_units(table: Table, generators: Generators, thermal: Mask) -> Units:
     if thermal.any():
         for column in ("PMin MW", "Ramp Rate MW/Min", "Min Up Time Hr", "Min Down Time Hr"):
             table.require(column)
-    outages = (if_readable(table, column) for column in ("MTTF Hr", "FOR", "MTTR Hr"))
+    outages = [if_readable(table, column) for column in ("MTTF Hr", "FOR", "MTTR Hr")]
     table = only(table, thermal)
     ramp = amounts(table, "Ramp Rate MW/Min", 0.0)
     ramp = np.where(ramp == 0, np.inf, ramp)
