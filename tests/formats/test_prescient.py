@@ -1,6 +1,5 @@
 """What Prescient reads of an RTS-GMLC folder, and the folder's reserves, store and starts."""
 
-import re
 from datetime import date
 from pathlib import Path
 
@@ -226,6 +225,6 @@ def test_prescients_own_folder_commits_and_replays_a_day(tmp_path):
     study = StudyRunner.open(tmp_path)
     names, units = np.array(study.system.grid.generators.names), study.system.units
     assert names[units.must_run].tolist() == ["121_NUCLEAR_1"]
-    assert {name.split("_")[1] for name in names[units.must_take]} == {"HYDRO"}
+    assert {name.split("_")[1] for name in names[units.must_take]} == {"HYDRO", "RTPV"}
     assert not study.commit(date(2020, 7, 10)).violations
     assert study.replay(date(2020, 7, 10)).outcome.certified == 288

@@ -34,7 +34,7 @@ Bus ID,lat,lng,Zone,Area,MW Load,Act G Shunt MW,Bus Type,Bus Area
 GEN UID,Bus ID,Status,Fuel,Unit Type,PMin MW,PMax MW,Ramp Rate MW/Min,Min Up Time Hr,\
 Min Down Time Hr,Time from Cold Shutdown to Full Load,Start Time Cold Hr,Start Heat Cold MBTU,\
 Fuel Price $/MMBTU,TCC_x,TCC_y
-cc,7,Open,NG (Natural Gas),Combined Cycle,20,100,2,4,3,12H,1,50,3,"[20, 60, 100]","[500, 1300, 2500]"
+cc,7,Open,NG (Natural Gas),CC gas,20,100,2,4,3,12H,1,50,3,"[20, 60, 100]","[500, 1300, 2500]"
 ic,7,Closed,OG (Other Gas),Other Gases,2,10,0,1,1,10M,12,0,3,"[2, 10]","[0, 400]"
 dam,7,Closed,WAT (Water),Hydroelectric,1,5,0,1,1,1H,0,0,1,"[1, 5]","[0, 100]"
 farm,9,Open,WND (Wind),Onshore Wind Turbine,15,50,0,1,1,,0,0,1,"[15, 50]","[0, 140]"
