@@ -132,6 +132,6 @@ def _infeasible_as_input_error(grid: Grid) -> Iterator[None]:
     except InfeasibleError:
         raise InputError(
             f"{grid.name}: no schedule meets the limits, even with load shed. Look for demand "
-            "that cannot be shed (a shunt, a unit with negative output, a DC line's least flow) "
-            "where no unit can supply it, or make line limits soft."
+            "that cannot be shed (a shunt, a unit with negative output, a DC line's least flow, "
+            "losses) where no unit can supply it, or make line limits soft."
         ) from None

@@ -172,7 +172,12 @@ def test_two_days_with_every_rule_on_pass_the_checker(seed):
     state = None
     for _ in range(2):
         hours = list(random_hours(grid, rng, 6))
-        schedule = commit(hours, units, rules, state, options)
+        try:
+            schedule = commit(hours, units, rules, state, options)
+        except InputError:
+            # A phase shifter's own flow has losses, which an island with no unit cannot supply.
+            assert rules.losses and grid.branches.shift_rad.any()
+            return
         assert without_surplus(check(schedule, hours, units, rules, state, options)) == []
         assert schedule.timed_out or rules.losses or schedule.gap <= options.gap + 1e-6
         day = schedule.first(4)
