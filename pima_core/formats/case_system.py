@@ -70,8 +70,7 @@ def _step_notes(
         return [f"{name}: {table.subject(block)} has one value a day, which holds all day."]
     lengths_s = dict.fromkeys(block.length_s.tolist())
     notes = [note for each in lengths_s for note in step_note(name, each, wanted_s, smooth)]
-    if changes := block.start_s[1:][np.diff(block.length_s) != 0].tolist():
-        notes.append(f"{name}: the step changes at {listed([*map(table.label, changes)])}.")
+    notes += table.step_changes(block)
     if partial := np.setdiff1d(block.start_s // wanted_s * wanted_s, step_s).tolist():
         notes.append(
             f"{name}: rows are left out where they fill only part of a {wanted_s // 60}-minute "

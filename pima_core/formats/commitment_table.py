@@ -85,7 +85,7 @@ def _wide(
     known = {spell(name): unit for spell in (folded, str) for unit, name in enumerate(names)}
     columns: dict[int, str] = {}
     for column in (column for column in table.columns if column not in time.names):
-        unit = known.get(column, known.get(folded(column)))
+        unit = known.get(column, known.get(folded(column), known.get(column.removesuffix(".0"))))
         if unit is None and table.holds_remarks(column, names):
             _log.warning("%s", table.passed_over(column))
             continue

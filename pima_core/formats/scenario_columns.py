@@ -120,10 +120,14 @@ class Columns:
         kinds = list(zip(self.given, self._kinds, strict=True))
         return [g for g, k in kinds if k in _FACTORS], [g for g, k in kinds if k == "out"]
 
-    def wide_values(self, table: Table) -> Matrix:
-        """Checked, and shaped (rows, columns)."""
+    def numbers(self, table: Table) -> Matrix:
+        """Of a wide table, whatever their size, shaped (rows, columns)."""
         factors, outages = self._what_ifs
-        values = table.matrix(self.given, shares=factors, switches=outages)
+        return table.matrix(self.given, shares=factors, switches=outages)
+
+    def wide_values(self, table: Table) -> Matrix:
+        """The same, checked."""
+        values = self.numbers(table)
         self._check(table, values, range(len(self.given)), self.given)
         return values
 

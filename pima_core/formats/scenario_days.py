@@ -80,6 +80,7 @@ def read_scenario_days(
         )
         raise table.rows.keys.fault(None, None, cause)
     blocks = [_of_day(table, block, start_s, end_s, other_days) for block in table.blocks]
+    notes += [note for block in blocks for note in table.step_changes(block)][:1]
     for note in notes:
         _log.warning("%s", note)
     smooth_on = grid if reading.interpolate_actuals else None

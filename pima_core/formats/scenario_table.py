@@ -18,6 +18,7 @@ from pima_core.formats.table.header import shown
 from pima_core.grid.model import Grid
 
 VARIABLE, VALUE = "variable", "value"
+TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 _KEYS = ("scenario", "time", VARIABLE, VALUE)
 
 
@@ -76,6 +77,7 @@ class Rows:
             if reader is None:
                 keys = keys_of(table)
                 reader = (_Long if is_long(table) else _Wide)(table, keys, grid, notes, series)
+            _refuse_totals(table, keys)
             found, variable = reader.read(table)
             values = _extended(values, found, len(parts))
             parts.append(table.picked(slice(None), keys))
@@ -115,6 +117,15 @@ class Rows:
         return self.values.take(row_of, axis=0).reshape(
             *row_of.shape[:-1], row_of.shape[-1] * self.values.shape[1]
         )
+
+
+def _refuse_totals(table: Table, keys: Sequence[str]) -> None:
+    """A last row that says "Total" where others say what they are of."""
+    keys = [*keys, *filter(None, [table.find(VARIABLE)])]
+    last = table.picked(slice(len(table) - 1, None), keys)
+    said = [cell for key in keys for cell in last.texts(key, "") if cell]
+    if len(said) == 1 and folded(said[0]) in TOTALS:
+        raise last.fault(0, None, "this row adds up the others. Remove it.")
 
 
 def _extended(values: Matrix, more: Matrix, batches: int) -> Matrix:

@@ -11,13 +11,11 @@ import polars as pl
 from pima_core.arrays import Matrix
 from pima_core.errors import InputError
 from pima_core.formats.scenario_columns import Columns
-from pima_core.formats.scenario_table import Rows, is_header, is_long, wide_columns
+from pima_core.formats.scenario_table import TOTALS, Rows, is_header, is_long, wide_columns
 from pima_core.formats.table import Table, folded, read_batches, read_table
 from pima_core.formats.table.header import shown
 from pima_core.grid.model import Grid
 from pima_core.grid.scenarios import Scenarios
-
-_TOTALS = ("total", "totals", "grandtotal", "sum", "summe", "gesamt")
 
 _log = logging.getLogger(__name__)
 
@@ -104,11 +102,11 @@ def _long(tables: Iterable[Table], grid: Grid) -> Scenarios:
 
 
 def _wide(table: Table, columns: Columns, first: int) -> Scenarios:
-    label, values = _label(table), columns.wide_values(table)
-    names = table.texts(label) if label else None
-    if names and folded(names[-1]) in _TOTALS and _ends_in_sums(values):
+    label = _label(table)
+    names = table.labels(label) if label else None
+    if names and folded(names[-1]) in TOTALS and _ends_in_sums(columns.numbers(table)):
         raise table.fault(len(table) - 1, label, "this row adds up the others. Remove it.")
-    return Scenarios(columns.exact, values, names, first)
+    return Scenarios(columns.exact, columns.wide_values(table), names, first)
 
 
 def _ends_in_sums(values: Matrix) -> bool:

@@ -13,7 +13,7 @@ from pima_core.arrays import Indices, Mask, Matrix
 from pima_core.errors import InputError
 from pima_core.formats.periods import period_lengths_s
 from pima_core.formats.scenario_table import Rows, is_header
-from pima_core.formats.series import HOUR_S, Reading, clock_seconds, on_steps
+from pima_core.formats.series import HOUR_S, Reading, clock_seconds, listed, on_steps
 from pima_core.formats.table import Table, read_batches
 from pima_core.formats.table.header import shown
 from pima_core.formats.time_columns import TimeColumns, is_time_column
@@ -69,6 +69,13 @@ class TimedTable:
     def fault(self, block: Block, period: int, cause: str) -> InputError:
         """The error for the first row of a block's period."""
         return self.rows.keys.fault(int(block.row_of[period, 0, 0]), self.stamp_column, cause)
+
+    def step_changes(self, block: Block) -> list[str]:
+        """A note, if the step changes: rows that are missing can look like a longer step."""
+        changes = [*map(self.label, block.start_s[1:][np.diff(block.length_s) != 0].tolist())]
+        if not changes or block.length_s[0] > HOUR_S:
+            return []
+        return [f"{self.rows.keys.name}: the step changes at {listed(changes)}."]
 
     def subject(self, block: Block) -> str:
         """Whose rows a block holds, in words."""

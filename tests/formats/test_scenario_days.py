@@ -1,5 +1,6 @@
 """Files and frames of whole scenario days."""
 
+import random
 import tracemalloc
 from datetime import UTC, datetime, timedelta
 
@@ -14,6 +15,7 @@ from pima_core.formats.scenario_days import read_scenario_days
 from pima_core.formats.series import Reading
 from pima_core.formats.table import sources
 from tests.formats.case_files import CASES
+from tests.formats.fuzzing import mutated
 
 GRID = read_grid(CASES / "plain.m")
 ZONE = "America/New_York"
@@ -101,6 +103,12 @@ def test_a_run_of_days_takes_each_from_one_file():
         (lambda f: days(("2025-07-01T05", 24)), r'set \[data\] stamps to "end"'),
         (lambda f: f.drop("scenario"), 'there is no column "scenario"'),
         (lambda f: f.drop("time"), 'there is no column "time"'),
+        (
+            lambda f: pl.concat(
+                [f, f.select(pl.lit("Total").alias("scenario"), pl.sum("out:1"))], how="diagonal"
+            ),
+            "row 72: this row adds",
+        ),
         (lambda f: f.clear(), "there are no values"),
         (lambda f: f.with_columns(pl.col("out:1") / 2), 'row 1, column "out:1": 0.5 is neither'),
         (lambda f: f.rename({"load:2": "fixed:2"}), '"fixed:2" is not a known column'),
@@ -120,3 +128,31 @@ def test_hourly_days_stay_hourly_until_they_are_asked_for():
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert held < given.rows(0, 1000).values.nbytes / 4
+
+
+def test_a_change_of_step_is_said(caplog):
+    frame = pl.concat([days(names="a")[:12], days(minutes=30, names="a")[24:]])
+    assert loads(read(frame))["a"][143:145].tolist() == [11, 24]
+    assert caplog.messages == ["the frame: the step changes at 2025-07-01 12:00."]
+
+
+def test_a_name_is_the_same_however_its_accent_is_stored():
+    frame = pl.concat([days(names=["Z\u00fcrich"])[:12], days(names=["Zu\u0308rich "])[12:]])
+    assert read(frame).names == ["Z\u00fcrich"]
+
+
+def test_a_damaged_file_is_read_or_refused(tmp_path, seeds=range(150)):
+    frame = local(days(AUTUMN, names="ab"))
+    hours = frame.with_columns(pl.col("time").dt.date(), HE=pl.int_range(50) % 25 + 1)
+    forms = frame, frame.unpivot(index=["scenario", "time"]), hours.rename({"time": "Date"})
+    files, refused = [form.write_csv().encode() for form in forms], 0
+    for seed in seeds:
+        (tmp_path / "d.csv").write_bytes(mutated(files[seed % 3], random.Random(seed)))
+        try:
+            values = read(tmp_path / "d.csv", AUTUMN, interpolate_actuals=True).rows(0, 2).values
+        except InputError as error:
+            refused += 1
+            assert "d.csv" in str(error)
+        else:
+            assert len(values) == 300 and np.isfinite(values).all()
+    assert 0 < refused < len(seeds)

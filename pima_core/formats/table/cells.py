@@ -2,6 +2,7 @@
 
 import logging
 import re
+import unicodedata
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -113,16 +114,16 @@ class Table:
         lines = self.lines[rows] if isinstance(rows, slice) else self._line_numbers[rows]
         return replace(self, frame=self.frame[list(columns)][rows], lines=lines)
 
-    def distinct(self, column: str, empty: str | None = None) -> tuple[list[str], Indices, Indices]:
-        """The different `texts` in order of appearance, the first row of each, and each row's."""
+    def distinct(self, column: str) -> tuple[list[str], Indices, Indices]:
+        """The different `labels` in order of appearance, the first row of each, and each row's."""
         cells = self.frame.get_column(self.require(column))
         if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Null) or cells.has_nulls():
             cells = self._text(column).fill_null("")
         cells = cells.to_physical()
         first = cells.arg_unique().sort().to_numpy().astype(np.int64)
         codes = cells.replace_strict(cells.gather(first), pl.arange(0, len(first), eager=True))
-        # Cells that differ only in their padding are the same.
-        texts = self.picked(first, [self.require(column)]).texts(column, empty)
+        # Cells that differ only in their padding, or in how accents are stored, are the same.
+        texts = self.picked(first, [self.require(column)]).labels(column)
         position = {text: k for k, text in enumerate(dict.fromkeys(texts))}
         merged = np.array([position[text] for text in texts], dtype=np.int64)
         which = merged[codes.to_numpy().astype(np.int64)]
@@ -136,6 +137,10 @@ class Table:
         for row in (cells == "").arg_true()[:1]:
             raise self.fault(row, self.require(column), _EMPTY)
         return cells.to_list()
+
+    def labels(self, column: str) -> list[str]:
+        """`texts`, with each accent in one piece with its letter, as a keyboard types it."""
+        return [unicodedata.normalize("NFC", text) for text in self.texts(column)]
 
     def numbers(self, column: str, empty: float | None = None) -> Vector:
         """Finite numbers; `empty` stands in for empty and "NA" cells, otherwise errors."""

@@ -73,7 +73,13 @@ def read_stamps(
             or (_days(match["date"], False) is None and _days(match["date"], True) is None)
             or _seconds(match["clock"], match["half"]) is None
         ):
-            raise fault(row, f"{shown(cell)} is not a date and time. {_EXAMPLE}")
+            is_serial = re.fullmatch(r"[3-6][0-9]{4}([.,][0-9]+)?", cell)
+            cure = (
+                "If it is a spreadsheet's count of days, format it as a date."
+                if is_serial
+                else _EXAMPLE
+            )
+            raise fault(row, f"{shown(cell)} is not a date and time. {cure}")
         matches.append(match)
         dates.setdefault(match["date"], row)
     order, inferred = _order(dates, day_first, fault)
