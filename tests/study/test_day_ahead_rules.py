@@ -7,7 +7,10 @@ import polars as pl
 import pytest
 from pytest import approx
 
+from pima_core.report.day import Day
+from pima_core.settlement.books import imbalance
 from pima_core.study.day_ahead import commit as day_ahead
+from pima_core.study.errors import MissingCommitment
 from pima_core.study.runner import StudyRunner
 from pima_core.study.store.fingerprint import fingerprint
 
@@ -181,3 +184,30 @@ def test_only_a_spared_no_load_cost_changes_a_key(study, role, out, changed):
     released = fingerprint((task.hours, task.grids, None, None), *parts)
     assert (stored(tripping).key != released) == changed
     assert (at(tripping, "day_ahead_dispatch", 5)["offer_cost"][0] == 0) == bool(out)
+
+
+@pytest.mark.parametrize(("later", "part"), [({"more": LOSSES}, "loss"), ({"store": True}, "plan")])
+def test_real_time_refuses_a_commitment_made_without_a_rule_that_it_needs(study, later, part):
+    study().commit(DAY)
+    changed = study(**later)
+    with pytest.raises(MissingCommitment, match=f"has no {part}.*pima day-ahead"):
+        day_ahead.commitment_to_clear(changed.inputs, changed.store, DAY, [])
+
+
+def test_losses_that_cannot_settle_are_owned_up_to(study, tmp_path):
+    # The flow swings between none and all, about a tie at 10 × (1 + 2 × 0.0005 × 30) $/MWh.
+    study(LOSSES, r=0.05)
+    case = tmp_path / "case.m"
+    case.write_text(
+        case.read_text().replace("2 0 0 2 40 0", "2 0 0 2 10.3 0").replace("100 30;", "100 0;")
+    )
+    warnings = StudyRunner.open(tmp_path).commit(DAY).warnings
+    assert "losses are understated" in warnings[0]
+
+
+def test_the_books_balance_with_every_rule_on(study):
+    everything = study(SPIN + LOSSES, {3: 5, 12: 150}, store=True)
+    everything.commit(DAY)
+    books = Day.read(everything, DAY).books
+    assert {"surplus", "losses", "reserve award"} <= set(books["kind"])
+    assert imbalance(books) <= 0.01

@@ -19,6 +19,7 @@ from pima_core.formats.series import Reading
 from pima_core.grid.model import Grid, Losses
 from pima_core.grid.rows import Rows
 from pima_core.study.clock import DAY, HOUR, as_numpy
+from pima_core.study.day_ahead.concerns import schedule_warnings
 from pima_core.study.day_ahead.schedule_tables import (
     LOSS_FACTORS,
     STORE_PLAN,
@@ -36,8 +37,6 @@ from pima_core.study.summaries import CommitmentSummary
 from pima_core.verify.schedule import NO_TAKER, check
 
 _SURPLUS = "day_ahead_surplus"
-_LOSS_MISFIT = 0.1
-"""The share of a day's losses that their tangents may miss without a warning."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,7 +114,7 @@ def commit_hours(
 def stored_commitment(inputs: Inputs, store: Store, day: date) -> DayCommitment:
     """Takes no lock: while the day is being committed again, this is the one before."""
     hours = inputs.clock.hours(day)
-    cure = f'Run `pima day-ahead "{inputs.file.path}" --date {day}`.'
+    cure = _cure(inputs, day)
     try:
         stored = store.load("commitment", day, COMMIT)
         key = None if stored is None else stored.key
@@ -136,6 +135,10 @@ def stored_commitment(inputs: Inputs, store: Store, day: date) -> DayCommitment:
     losses = read_losses(factors, grid, len(hours))
     stores = read_store_plan(plan, grid, units, len(hours))
     return DayCommitment(hours, on, mw, held_h, stored.key, losses, stores)
+
+
+def _cure(inputs: Inputs, day: date) -> str:
+    return f'Run `pima day-ahead "{inputs.file.path}" --date {day}`.'
 
 
 def _of_run(store: Store, table: str, day: date, key: str | None) -> pl.DataFrame | None:
@@ -176,6 +179,20 @@ def usable_commitment(
             f"The study, its data or the day before have changed since {day} was committed. "
             "The stored commitment is used; run day-ahead again to renew it."
         )
+    return stored
+
+
+def commitment_to_clear(
+    inputs: Inputs, store: Store, day: date, warnings: list[str]
+) -> DayCommitment:
+    """The same, for real time, which cannot do without the losses and stores of the study."""
+    stored = usable_commitment(inputs, store, day, warnings)
+    for part, needed, found in (
+        ("loss factors", inputs.rules.losses, stored.losses),
+        ("plan for the study's stores", inputs.system.units.stores is not None, stored.stores),
+    ):
+        if needed and found is None:
+            raise MissingCommitment(f"The commitment for {day} has no {part}. {_cure(inputs, day)}")
     return stored
 
 
@@ -264,40 +281,8 @@ def _checked_schedule(
 
 
 def _concerns(inputs: Inputs, task: _Task, schedule: Schedule, violations: list[str]) -> list[str]:
-    concerns = []
-    if violations:
-        concerns.append(
-            f"The checker found {len(violations)} faults in the commitment, first: {violations[0]}"
-        )
-    if schedule.timed_out:
-        concerns.append(
-            f"The commitment stopped at its time limit, with a gap of {schedule.gap:.2%}. Raise "
-            "[commitment] time_limit_s or gap if reruns must give the same schedule."
-        )
-    grids, settings = task.grids[: len(task.hours)], inputs.settings.commitment
-    for key in ("reserve_share", "reserve_wind_share"):
-        if inputs.rules.reserves and key in settings.model_fields_set and getattr(settings, key):
-            concerns.append(
-                f"[commitment] {key} is not used, as reserves are priced. Remove it, and give a "
-                "requirement a load_share or wind_share instead."
-            )
-    if (misfit := _loss_misfit(schedule, inputs.system.grid)) > _LOSS_MISFIT:
-        concerns.append(
-            f"The day's losses are understated by {misfit:.0%}: counting them swings the dispatch "
-            "between units whose offers are flat and nearly equal."
-        )
-    if skipped := skipped_contingencies(inputs, grids):
-        concerns.append(skipped)
-    return concerns
-
-
-def _loss_misfit(schedule: Schedule, grid: Grid) -> float:
-    """The tangent of r f² at f⁰ lies r (f − f⁰)² below it; this is that, as a share of r f²."""
-    if schedule.linearised_at_mw is None or (resistance := grid.branches.resistance_per_mw) is None:
-        return 0.0
-    flows = schedule.flow - schedule.linearised_at_mw, schedule.flow
-    missed, lost = (float((np.abs(resistance) * flow**2).sum()) for flow in flows)
-    return missed / max(lost, missed, 1e-3)
+    skipped = skipped_contingencies(inputs, task.grids[: len(task.hours)])
+    return schedule_warnings(inputs, schedule, violations) + ([skipped] if skipped else [])
 
 
 def skipped_contingencies(inputs: Inputs, grids: Sequence[Grid]) -> str | None:
