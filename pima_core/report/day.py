@@ -11,12 +11,13 @@ from pima_core.arrays import Matrix, Vector
 from pima_core.commitment.security import SURPLUS_PER_SHED
 from pima_core.errors import InputError
 from pima_core.grid.model import Grid
+from pima_core.grid.places import Places
 from pima_core.grid.rows import Rows
 from pima_core.report.stored_day import day_ahead_alone, read_markets
 from pima_core.settlement.books import generator_results, settle
 from pima_core.settlement.costs import running_costs
 from pima_core.settlement.markets import Hours, TwoMarkets
-from pima_core.settlement.prices import Places, congestion_by_constraint
+from pima_core.settlement.prices import congestion_by_constraint
 from pima_core.settlement.records import Periods
 from pima_core.study.clock import as_datetime, as_numpy
 from pima_core.study.runner import StudyRunner

@@ -9,9 +9,10 @@ from pytest import approx
 
 from pima_core.errors import InputError
 from pima_core.grid.model import Hub
+from pima_core.grid.places import Places
 from pima_core.grid.rules import Rules
 from pima_core.market import Market
-from pima_core.settlement.prices import Places, explain_price
+from pima_core.settlement.prices import explain_price
 from tests.grids import build, random_grid, triangle
 
 
