@@ -7,7 +7,7 @@ import polars as pl
 from pima_core.report.day import Day
 from pima_core.settlement.properties import CHECKS
 
-PATHS = ("direct", "repaired", "fallback", "infeasible", "paper", "reference")
+PATHS = ("direct", "repaired", "fallback", "infeasible", "unsolved", "paper", "reference")
 
 
 @lru_cache(maxsize=1)

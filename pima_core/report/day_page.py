@@ -4,14 +4,17 @@ from collections.abc import Callable
 from datetime import date, datetime
 from pathlib import Path
 
-from pima_core.report import congestion, day_tables, outlook, timelines
+from pima_core.report import answer_tables, day_tables, risk_charts, risk_tables, timelines
+from pima_core.report.charts import Chart
 from pima_core.report.day import Day
-from pima_core.report.drawing import picture
 from pima_core.report.export import export_day
-from pima_core.report.findings import findings
+from pima_core.report.findings import findings, replayed_cost
+from pima_core.report.intervals import Intervals
 from pima_core.report.layout import Layout
 from pima_core.report.page import counted, make_folder, prepare_file, write_page
-from pima_core.report.risk_figure import risk_figure
+from pima_core.report.price_map import price_map
+from pima_core.report.price_terms import PriceTerms
+from pima_core.report.simulated import Simulated
 from pima_core.study.runner import StudyRunner
 
 
@@ -25,7 +28,7 @@ def write_report(
 ) -> Path:
     """One HTML file from whatever the store holds of a committed day.
 
-    The map shows `at`, or else the most congested period. `export` is a folder for the day's
+    The map opens at `at`, or else the most congested period. `export` is a folder for the day's
     prices and books.
     """
     progress("reading the day")
@@ -36,10 +39,10 @@ def write_report(
         progress("exporting prices and books")
         make_folder(export)
         export_day(stored, export)
-    bands = outlook.zonal_bands(stored, progress)
 
     progress("drawing")
-    grid, layout = stored.grid, Layout.of(stored.grid)
+    grid, layout, terms = stored.grid, Layout.of(stored.grid), PriceTerms.of(stored)
+    intervals, simulated = Intervals(stored), Simulated.of(stored)
     return write_page(
         "day.html",
         out,
@@ -49,18 +52,39 @@ def write_report(
             f"{counted(len(grid.generators), 'generator')}. Times are {study.time_zone.key}, and "
             "mark the start of an interval."
         ),
-        findings=findings(stored),
+        findings=findings(stored, simulated),
         notes=study.system.notes,
+        has_losses=any(periods.losses.any() for periods in stored.markets.values()),
         day=stored,
-        moment=moment,
-        chosen=at is not None,
+        simulated=simulated,
+        map=price_map(intervals, layout, terms, moment),
         layout=layout,
+        rounding=terms.rounding,
+        charts=_charts(intervals, simulated),
         tables=day_tables,
-        scenarios=outlook.SCENARIOS,
-        most_zones=timelines.MOST_ZONES,
-        price_bands=picture(timelines.price_bands, stored, bands),
-        dispatch=picture(timelines.dispatch_by_fuel, stored),
-        price_map=picture(congestion.price_map, stored, moment, layout),
-        risk=None if stored.riskiest_run.is_empty() else picture(risk_figure, stored),
-        rents=None if stored.rents.is_empty() else picture(congestion.rent_ranking, stored),
+        risk_tables=risk_tables,
+        answer_tables=answer_tables,
     )
+
+
+def _charts(intervals: Intervals, simulated: Simulated) -> dict[str, Chart]:
+    """Those that have something to show."""
+    day = intervals.day
+    charts = {
+        "places": timelines.place_prices(intervals, simulated),
+        "dispatch": timelines.dispatch_by_fuel(intervals),
+        "reserves": timelines.reserves(intervals, simulated),
+        "storage": timelines.storage(intervals, simulated),
+        "constraints": timelines.constraints(intervals, simulated),
+        "totals": risk_charts.through_the_day(intervals, simulated),
+    }
+    if simulated.answered:
+        costs = simulated.table("days")["cost"]
+        charts["cost"] = risk_charts.cost_distribution(
+            costs, "$", simulated.risk, replayed_cost(day)
+        )
+        charts["shortage"] = risk_charts.shortage(intervals, simulated)
+    if len(day.riskiest_run):
+        costs, risk = day.of_riskiest_run("summary")["cost"], day.riskiest_run.row(0, named=True)
+        charts["run"] = risk_charts.cost_distribution(costs, "$/h", risk)
+    return {name: chart for name, chart in charts.items() if chart.views}

@@ -1,93 +1,129 @@
-"""The tables of a day's page."""
-
-from typing import Any
+"""The tables of a day's two markets."""
 
 import numpy as np
 import polars as pl
 
-from pima_core.report.answers import PATHS, answer_counts
-from pima_core.report.day import Day, Moment
-from pima_core.report.names import bus_name, whereabouts
-from pima_core.report.page import MISSING, Table, number, percent
+from pima_core.arrays import Matrix
+from pima_core.report.day import Day
+from pima_core.report.intervals import STORED_AS
+from pima_core.report.names import place_name
+from pima_core.report.page import MISSING, Table, number
+from pima_core.report.risk_tables import LISTED
+from pima_core.report.simulated import Simulated
 from pima_core.settlement.books import MONEY
+from pima_core.settlement.records import Periods
 
-LISTED = 50
-_CAUSES = 3
 _ACCOUNTS = {
     "load": "Loads",
     "generator": "Generators",
+    "reserve award": "Generators, for reserves",
+    "reserve charge": "Loads, for reserves",
     "constraint": "Congestion rent",
     "dc line": "DC lines",
-    "phase shifters": "Phase shifters",
 }
 
 
-def zonal_prices(day: Day) -> Table:
-    """Each zone's load, and its mean and extreme prices in each market."""
-    headers = ["Zone", "Load (MWh)"]
-    columns = [[number(mwh) for mwh in day.day_ahead.load_mw.sum(axis=0) @ day.zones.members]]
-    for market, periods in day.markets.items():
-        prices = pl.DataFrame(day.zonal(periods), orient="row", nan_to_null=True)
-        for name, figures in (
-            ("mean", prices.mean()),
-            ("low", prices.min()),
-            ("high", prices.max()),
-        ):
-            headers.append(f"{market.capitalize()} {name} ($/MWh)")
-            columns.append([number(price, 2) for price in figures.row(0)])
-    return Table(headers, list(zip(day.zones.names, *columns, strict=True)))
+def mean_price(periods: Periods, some: np.ndarray | slice = slice(None)) -> float:
+    """Σ load · price / Σ load over buses and periods: the page's one meaning of a mean price."""
+    return _weighted(periods.lmp[some], _priced_load_mw(periods)[some])
 
 
-def binding_constraints(moment: Moment) -> Table:
-    """Numbered as on the map."""
-    headers = ["No.", "Constraint", "Where", "Flow (MW)", "Limit (MW)", "Shadow price ($/MWh)"]
+def plain_mean_price(day: Day) -> str:
+    """The replay's, over buses and intervals alike, as the terminal gives it."""
+    return number(day.table("intervals").select(pl.mean("lmp_mean")).item(), 2)
+
+
+def place_prices(day: Day) -> Table:
+    """Each zone's and hub's mean and extreme prices in each market.
+
+    A zone's periods weigh by its own load. A hub has none, so its periods weigh by the system's.
+    """
+    places, rows, columns, total = day.places, [], [], ["All loads"]
+    for periods in day.markets.values():
+        prices, load = day.place_prices(periods), _priced_load_mw(periods)
+        own = (load @ places.members) * places.is_zone
+        weights = np.where(own.any(axis=0), own, load.sum(axis=1, keepdims=True))
+        means = [_weighted(*each) for each in zip(prices.T, weights.T, strict=True)]
+        columns += [means, np.fmin.reduce(prices), np.fmax.reduce(prices)]
+        total += [number(mean_price(periods), 2), "", ""]
+    for place, key in enumerate(places.keys):
+        rows.append((place_name(*key), *(number(column[place], 2) for column in columns)))
+    groups = [("", 1), *((f"{market.capitalize()} ($/MWh)", 3) for market in day.markets)]
+    return Table(["Place", *["Mean", "Low", "High"] * len(day.markets)], rows, 1, total, groups)
+
+
+def generators(day: Day, simulated: Simulated) -> Table:
+    """Each unit's day, the greatest energy first, and the spread of its revenue if simulated."""
+    columns = {
+        "mwh": "Energy (MWh)",
+        "energy_revenue": "Energy revenue ($)",
+        "reserve_revenue": "Reserve revenue ($)",
+        "make_whole": "Make-whole ($)",
+        "cost": "Cost ($)",
+        "profit": "Profit ($)",
+    }
+    units = day.generators
+    if not day.table("day_ahead_awards").width:
+        del columns["reserve_revenue"]
+    total = ["All", "", *(number(each) for each in units.select(pl.sum(*columns)).row(0))]
+    if simulated.answered:
+        spread = simulated.table("daily_risk_generators", quantity="settlement")
+        units = units.join(spread, "generator", "left", maintain_order="left")
+        columns |= {"q05": "Simulated revenue, 5 % ($)", "q95": "Simulated revenue, 95 % ($)"}
+        total += ["", ""]
     rows = [
-        (
-            str(count),
-            each["constraint"],
-            whereabouts(moment.rows, each["row"]),
-            number(each["flow_mw"], 1),
-            number(each["limit_mw"], 1),
-            number(each["shadow_price"], 2),
-        )
-        for count, each in enumerate(moment.binding.iter_rows(named=True), start=1)
+        (each["generator"], each["fuel"] or MISSING, *(number(each[name]) for name in columns))
+        for each in units.sort("mwh", descending=True, maintain_order=True).iter_rows(named=True)
     ]
-    return Table(headers, rows, text_columns=3)
+    return Table(["Generator", "Fuel", *columns.values()], rows, 2, total)
 
 
-def bus_prices(moment: Moment) -> Table:
-    """Every bus that has a price, the dearest first, with the constraints that move it most."""
-    grid = moment.rows.grid
+def reserves(day: Day) -> Table:
+    """Each requirement in each market that cleared it."""
     rows = []
-    for bus in np.argsort(-moment.lmp, kind="stable")[: np.isfinite(moment.lmp).sum()]:
-        lmp, energy = moment.lmp[bus], moment.energy[bus]
-        causes = moment.causes(bus, _CAUSES)
-        why = "; ".join(f"{name}: {'+' * (part > 0)}{number(part, 2)}" for name, part in causes)
-        prices = (number(price, 2) for price in (energy, lmp - energy, lmp))
-        rows.append((bus_name(grid, bus), grid.buses.zones[bus], why or MISSING, *prices))
-    units = (f"{name} ($/MWh)" for name in ("Constraints", "Energy", "Congestion", "Price"))
-    return Table(["Bus", "Zone", *units], rows, text_columns=3)
+    for market, periods in day.markets.items():
+        stored = day.table(f"{STORED_AS[market]}_reserves")
+        if stored.width:
+            short = (pl.col("required_mw") - pl.col("held_mw")).clip(0)
+            figures = stored.group_by("requirement", maintain_order=True).agg(
+                pl.mean("required_mw"),
+                short=short.sum() * periods.length_h,
+                mean=pl.mean("shadow_price"),
+                high=pl.max("shadow_price"),
+            )
+            rows += [
+                (name, market, number(mw), number(mwh, 1), number(mean, 2), number(high, 2))
+                for name, mw, mwh, mean, high in figures.iter_rows()
+            ]
+    headers = ["Requirement", "Market", "Mean required (MW)", "Short (MWh)"]
+    return Table([*headers, "Mean price ($/MWh)", "Highest ($/MWh)"], sorted(rows), text_columns=2)
+
+
+def costs(day: Day) -> Table:
+    """What each market's dispatch cost, part by part."""
+    parts = day.costs.pivot("market", index="part", values="dollars").fill_null(0.0)
+    parts = parts.filter(pl.any_horizontal(pl.exclude("part").abs() >= 0.5))
+    rows = [(part.capitalize(), *map(number, dollars)) for part, *dollars in parts.iter_rows()]
+    markets = parts.drop("part")
+    headers = ["Cost of", *(f"{market.capitalize()} ($)" for market in markets.columns)]
+    return Table(headers, rows, total=("Total", *map(number, markets.sum().row(0))))
 
 
 def rents(day: Day) -> Table:
     """The constraints with the greatest rent, each market apart."""
-    headers = [
-        *("Constraint", "Where", "Market", "Binding (h)", "Mean shadow price ($/MWh)"),
-        *("Worst overload (MW)", "Rent ($)"),
-    ]
+    headers = ["Constraint", "Market", "Rent ($)", "Binding (h)", "Mean shadow price ($/MWh)"]
     rows = [
         (
             each["constraint"],
-            whereabouts(day.hours.rows[0], each["row"]),
             each["market"],
+            number(each["rent"]),
             number(each["hours"], 2),
             number(each["mean_shadow_price"], 2),
             number(each["violation_mw"], 1),
-            number(each["rent"]),
         )
         for each in day.rents.head(LISTED).iter_rows(named=True)
     ]
-    return Table(headers, rows, text_columns=3)
+    return Table([*headers, "Worst overload (MW)"], rows, text_columns=2)
 
 
 def books(day: Day) -> Table:
@@ -96,104 +132,20 @@ def books(day: Day) -> Table:
     def sums(accounts: pl.DataFrame) -> list[str]:
         return [number(each, 2) for each in accounts.select(pl.sum(*MONEY, "total")).row(0)]
 
-    kinds = day.books.partition_by("kind", as_dict=True)
-    rows = [(name, *sums(kinds[kind,])) for kind, name in _ACCOUNTS.items() if (kind,) in kinds]
+    kinds = {kind: part for (kind,), part in day.books.group_by("kind", maintain_order=True)}
+    rows = [
+        (_ACCOUNTS.get(kind, kind.capitalize()), *sums(kinds[kind]))
+        for kind in dict.fromkeys([*_ACCOUNTS, *kinds])
+        if kind in kinds
+    ]
     headers = ["Received by", "Day ahead ($)", "Real time ($)", "Make-whole ($)", "Total ($)"]
     return Table(headers, rows, total=("Balance", *sums(day.books)))
 
 
-def risk(day: Day) -> Table:
-    """Each stored run of several scenarios."""
-    headers = [
-        *("Time", "Run", "Scenarios", "Mean cost ($/h)", "Worst 5 % ($/h)", "Chance of shedding"),
-        *("Mean shed (MW)", "Chance of curtailment", "Mean curtailed (MW)"),
-    ]
-    rows = [
-        (
-            day.clock_time(run["time"]),
-            run["run"] + " (not certified)" * bool(run["uncertified"]),
-            number(run["scenarios"]),
-            _with_error(run, "mean_cost", 0),
-            _with_error(run, "tail_cost", 0),
-            _with_interval(run, "shed_probability"),
-            _with_error(run, "mean_shed_mw", 1),
-            _with_interval(run, "curtailed_probability"),
-            _with_error(run, "mean_curtailed_mw", 1),
-        )
-        for run in day.runs.iter_rows(named=True)
-    ]
-    return Table(headers, rows, text_columns=2)
+def _priced_load_mw(periods: Periods) -> Matrix:
+    return np.where(np.isnan(periods.lmp), 0.0, np.maximum(periods.load_mw, 0.0))
 
 
-def price_risk(day: Day) -> Table:
-    """In the riskiest run: every zone, then the buses whose prices can go highest."""
-    quantiles = {"min": "Least", "q05": "5 %", "q50": "Median", "q95": "95 %", "max": "Greatest"}
-    prices = day.of_riskiest_run("risk_prices")
-    buses = prices.filter(kind="bus").sort("q95", descending=True, nulls_last=True).head(5)
-    rows = [
-        (f"{each['kind'].capitalize()} {each['name']}", *(number(each[q], 2) for q in quantiles))
-        for each in pl.concat([prices.filter(kind="zone"), buses]).iter_rows(named=True)
-    ]
-    return Table(["Price at", *(f"{name} ($/MWh)" for name in quantiles.values())], rows)
-
-
-def constraint_risk(day: Day) -> Table:
-    """In the riskiest run: the constraints that bind most often."""
-    rows = [
-        (
-            each["constraint"],
-            _with_interval(each, "probability"),
-            number(each["mean_shadow_price"], 2),
-            number(each["mean_rent"]),
-        )
-        for each in day.of_riskiest_run("risk_constraints").head(LISTED).iter_rows(named=True)
-    ]
-    headers = ["Constraint", "Chance of binding", "Shadow price when it does ($/MWh)"]
-    return Table([*headers, "Mean rent ($/h)"], rows)
-
-
-def market_checks(day: Day) -> Table:
-    """The share of answers that has each property."""
-    checks = {
-        "certified": "Certified",
-        "revenue_adequate": "Revenue adequate",
-        "rent_not_negative": "Rent not negative",
-        "cost_recovered": "Costs recovered",
-        "strong_duality": "Strong duality",
-    }
-    rows = [
-        (
-            each["source"],
-            number(each["answered"]),
-            *(percent(each[check] / (each["answered"] or np.nan)) for check in checks),
-            number(each["largest_gap"], 4),
-        )
-        for each in answer_counts(day).iter_rows(named=True)
-    ]
-    return Table(["", "Answers", *checks.values(), "Largest duality gap ($/h)"], rows)
-
-
-def paths(day: Day) -> Table:
-    """How the answers were reached."""
-    counts = answer_counts(day)
-    shown = [*PATHS[:4], *(path for path in PATHS[4:] if path in counts and counts[path].sum())]
-    rows = [
-        (
-            each["source"],
-            *(f"{each[path]:,} ({percent(each[path] / each['cases'])})" for path in shown),
-            number(each["mean_pivots"], 1),
-        )
-        for each in counts.iter_rows(named=True)
-    ]
-    return Table(["", *(path.capitalize() for path in shown), "Mean pivots"], rows)
-
-
-def _with_error(row: dict[str, Any], name: str, decimals: int) -> str:
-    return f"{number(row[name], decimals)} ± {number(row[f'{name}_error'], decimals)}"
-
-
-def _with_interval(row: dict[str, Any], name: str) -> str:
-    if row[name] is None:
-        return MISSING
-    low, high = (number(100 * row[f"{name}_{end}"], 2) for end in ("low", "high"))
-    return f"{percent(row[name], 2)} ({low}–{high})"
+def _weighted(prices: Matrix, weights: Matrix) -> float:
+    total = weights.sum(where=~np.isnan(prices))
+    return float(np.nansum(prices * weights) / total) if total else np.nan

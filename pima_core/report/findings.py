@@ -1,59 +1,115 @@
 """The day in a few plain lines."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
 from pima_core.report.answers import answer_counts
 from pima_core.report.day import Day
+from pima_core.report.day_tables import mean_price
+from pima_core.report.intervals import PER_HOUR
 from pima_core.report.names import bus_name, whereabouts
 from pima_core.report.page import counted, dollars, number, percent
+from pima_core.report.simulated import Simulated
 from pima_core.settlement.books import imbalance
-from pima_core.settlement.records import Periods
 
 _NOTICED_MWH = 0.05
 _IN_MARKET = ("in the day-ahead market", "in real time")
 
 
-def findings(day: Day) -> list[str]:
-    """What it cost, the worst price and its cause, congestion, lost energy, risk, and trust."""
+def findings(day: Day, simulated: Simulated) -> list[str]:
+    """What it cost, its risk, the worst price and its cause, congestion, lost energy, and trust."""
     lines = [
-        *day.study.stale(day.operating_day),
-        f"{_plan(day)} {_replay(day)}".strip(),
+        *(day.mixed or day.study.stale(day.operating_day)),
+        _plan(day),
+        _replay(day),
+        _cost_risk(day, simulated),
+        _shortage_risk(day, simulated),
         _highest_price(day),
         _congestion(day),
         _lost_energy(day),
-        _risk(day),
-        f"{_certificates(day)} {_books(day)}".strip(),
+        _interval_risk(day),
+        " ".join(filter(None, [_certificates(day), _day_certificates(simulated), _books(day)])),
     ]
-    return [line for line in lines if line]
+    return [line.strip() for line in lines if line]
+
+
+def replayed_cost(day: Day) -> float | None:
+    """As a simulated day counts its own. None unless every interval has an answer."""
+    if len(day.real_time) < PER_HOUR * len(day.hours.times):
+        return None
+    return float(day.table("intervals")["cost"].sum()) / PER_HOUR
 
 
 def _plan(day: Day) -> str:
     planned, cost = day.day_ahead, float(day.table("day_ahead")["cost"].sum())
     return (
         f"The day-ahead market served {number(planned.served_mw.sum())} MWh at a cost of "
-        f"{dollars(cost)}, and load paid {number(_mean_price(planned), 2)} $/MWh on average."
+        f"{dollars(cost)}, starts included. Its price, weighted by load, averaged "
+        f"{number(mean_price(planned), 2)} $/MWh."
     )
 
 
 def _replay(day: Day) -> str:
-    replayed, per_day = day.real_time, 12 * len(day.hours.times)
-    if not len(replayed):
+    replayed, per_day = day.real_time, PER_HOUR * len(day.hours.times)
+    tried = day.table("intervals")
+    if tried.is_empty():
         return "No interval has been replayed." if day.study.system.actual else ""
-    price = f"the real-time price averaged {number(_mean_price(replayed), 2)} $/MWh"
+    failed = tried.filter(pl.col("cost").is_null())
+    trouble = ""
+    if len(failed):
+        first = failed.sort("time").row(0, named=True)
+        trouble = (
+            f" The replay has no answer in {counted(len(failed), 'interval')}, first at "
+            f"{day.clock_time(first['time'])}. {first['cause'] or ''}"
+        )
+    if not len(replayed):
+        return trouble
+    cost = f"{dollars(float(tried['cost'].sum()) / PER_HOUR)} before starts and stops"
+    price = f"the real-time price averaged {number(mean_price(replayed), 2)} $/MWh"
     if len(replayed) == per_day:
-        return f"Replayed against actuals, {price}."
-    planned = _mean_price(day.day_ahead, np.unique(day.hours.of(replayed.times)))
+        return f"Replayed against actuals, the day cost {cost}, and {price}."
+    planned = mean_price(day.day_ahead, np.unique(day.hours.of(replayed.times)))
     return (
-        f"In the {len(replayed)} of {per_day} intervals replayed, {price}, against "
-        f"{number(planned, 2)} in the day-ahead market for the same hours."
+        f"The {len(replayed)} of {per_day} intervals replayed cost {cost}. In them {price}, "
+        f"against {number(planned, 2)} in the day-ahead market for the same hours.{trouble}"
     )
 
 
-def _mean_price(periods: Periods, some: np.ndarray | slice = slice(None)) -> float:
-    lmp = periods.lmp[some]
-    weight = np.where(np.isnan(lmp), 0.0, np.maximum(periods.served_mw[some], 0.0))
-    return float(np.nansum(lmp * weight) / weight.sum()) if weight.any() else np.nan
+def _cost_risk(day: Day, simulated: Simulated) -> str:
+    if not simulated.answered:
+        return ""
+    risk, costs = simulated.risk, simulated.table("days")["cost"].drop_nulls()
+    line = (
+        f"Over {counted(len(costs), 'simulated day')} the cost averaged "
+        f"{dollars(risk['mean_cost'])}. Nine in ten lay between {dollars(risk['cost_q05'])} and "
+        f"{dollars(risk['cost_q95'])}, and the worst 5 % averaged {dollars(risk['tail_cost'])}."
+    )
+    if (replayed := replayed_cost(day)) is not None:
+        cheaper = float((costs.to_numpy() < replayed - 0.005).mean())
+        line += f" The replay cost more than {percent(cheaper, 0)} of them."
+    return line
+
+
+def _shortage_risk(day: Day, simulated: Simulated) -> str:
+    if not simulated.answered:
+        return ""
+    line = _shedding(simulated.risk, "simulated day")
+    shedding = simulated.table("daily_risk_shedding")
+    if simulated.risk["shed_probability"] and len(shedding):
+        worst = shedding.sort("probability", "mean_mw").row(-1, named=True)
+        line += f" That is likeliest in zone {worst['zone']} at {day.clock_time(worst['time'])}."
+    if chance := simulated.risk["reserve_short_probability"]:
+        line += f" Reserve ran short on {percent(chance)} of the days."
+    return line
+
+
+def _shedding(risk: dict[str, Any], noun: str) -> str:
+    low, high = (percent(risk[f"shed_probability_{end}"], 2) for end in ("low", "high"))
+    if chance := risk["shed_probability"]:
+        return f"{percent(chance, 2)} of the {noun}s shed load (95 % interval: {low} to {high})."
+    return f"No {noun} shed load, which puts that chance below {high} with 95 % confidence."
 
 
 def _highest_price(day: Day) -> str:
@@ -113,21 +169,15 @@ def _lost_energy(day: Day) -> str:
     )
 
 
-def _risk(day: Day) -> str:
+def _interval_risk(day: Day) -> str:
     if day.riskiest_run.is_empty():
         return ""
     run = day.riskiest_run.row(0, named=True)
     among = f", the riskiest of {len(day.exact_runs)} intervals run" * (len(day.exact_runs) > 1)
-    low, high = (percent(run[f"shed_probability_{end}"], 2) for end in ("low", "high"))
-    shedding = (
-        f"{percent(run['shed_probability'], 2)} of them shed load (95 % interval: {low} to {high})."
-        if run["shed_probability"]
-        else f"None shed load, which puts that chance below {high} with 95 % confidence."
-    )
     return (
         f"At {day.clock_time(run['time'])}{among}, {counted(run['scenarios'], 'scenario')} cost "
         f"${number(run['mean_cost'])} an hour on average, and the worst 5 % cost "
-        f"${number(run['tail_cost'])}. {shedding}"
+        f"${number(run['tail_cost'])}. {_shedding(run, 'scenario')}"
     )
 
 
@@ -144,7 +194,20 @@ def _certificates(day: Day) -> str:
     )
 
 
+def _day_certificates(simulated: Simulated) -> str:
+    if simulated.run is None:
+        return ""
+    days = simulated.table("days")
+    certified, unanswered = days["certified"].sum(), simulated.risk["unanswered"]
+    if certified == len(days):
+        return "Every interval of every simulated day is certified optimal."
+    line = f"Of {counted(len(days), 'simulated day')}, {certified:,} are certified throughout."
+    if unanswered:
+        line += f" Those with an interval that has no answer ({unanswered:,}) are in no figure."
+    return line
+
+
 def _books(day: Day) -> str:
     if missing := imbalance(day.books):
         return f"The books do not balance: they are out by ${missing:,.2f}."
-    return "The books balance to the cent."
+    return f"The {'day-ahead ' * bool(day.mixed)}books balance to the cent."

@@ -1,4 +1,4 @@
-"""What pages call buses and constraints."""
+"""What pages call buses, zones and constraints."""
 
 import numpy as np
 
@@ -10,6 +10,11 @@ def bus_name(grid: Grid, bus: int) -> str:
     """With the name for people to read, where the grid has another."""
     name, labels = grid.buses.names[bus], grid.buses.labels
     return f"{name} ({labels[bus]})" if labels and labels[bus] not in ("", name) else name
+
+
+def place_name(kind: str, name: str) -> str:
+    """Such as "Zone 2" or "Hub west"."""
+    return f"{kind.capitalize()} {name}"
 
 
 def watched_branches(rows: Rows, row: int) -> list[int]:

@@ -1,7 +1,7 @@
-"""Turning tables and pictures into one HTML file. Every value is escaped on its way in."""
+"""Turning tables and charts into one HTML file. Every value is escaped on its way in."""
 
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any
 import jinja2
 
 from pima_core.errors import InputError
+from pima_core.report import embedding
 from pima_core.study.store.store import write_atomically
 
 MISSING = "–"
@@ -29,6 +30,12 @@ class Table:
 
 def write_page(template: str, out: Path, **values: Any) -> Path:
     """Fills a template of this package, and replaces `out` all at once."""
+    write_atomically(out, render(template, **values))
+    return out
+
+
+def render(template: str, **values: Any) -> bytes:
+    """A template of this package, filled."""
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader("pima_core.report"),
         autoescape=True,
@@ -36,9 +43,9 @@ def write_page(template: str, out: Path, **values: Any) -> Path:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    html = templates.get_template(template).render(version=version("pima"), **values)
-    write_atomically(out, html.encode())
-    return out
+    templates.globals |= {"script": embedding.script, "plotly": embedding.plotly}
+    templates.filters["packed"] = embedding.packed
+    return templates.get_template(template).render(version=version("pima"), **values).encode()
 
 
 def prepare_file(out: Path) -> None:
@@ -88,3 +95,17 @@ def percent(share: float | None, decimals: int = 1) -> str:
 def counted(count: int, noun: str) -> str:
     """Such as "1 hour" or "1,440 scenarios"."""
     return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
+
+
+def with_error(row: Mapping[str, Any], name: str, decimals: int = 0) -> str:
+    """A stored mean, and its standard error if it has one."""
+    mean, error = number(row[name], decimals), number(row[f"{name}_error"], decimals)
+    return mean if error == MISSING else f"{mean} ± {error}"
+
+
+def with_interval(row: Mapping[str, Any], name: str, decimals: int = 1) -> str:
+    """A stored probability, and the ends of its interval."""
+    if row[name] is None:
+        return MISSING
+    low, high = (number(100 * row[f"{name}_{end}"], decimals) for end in ("low", "high"))
+    return f"{percent(row[name], decimals)} ({low}–{high})"

@@ -1,103 +1,131 @@
-"""Figures that run through the day: zonal prices, and dispatch by fuel."""
+"""Charts that run through the day: the plan and the replay, over the simulated days' bands."""
 
-import math
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
-from pima_core.arrays import Matrix, Vector
-from pima_core.report import drawing
+from pima_core.arrays import Mask
+from pima_core.report import colours
+from pima_core.report.charts import Chart, Panel, Series
 from pima_core.report.day import Day
-from pima_core.report.drawing import BLUE, INK, SKY, VERMILION, label, new_figure
-from pima_core.report.price_scale import PriceScale
-from pima_core.settlement.records import Periods, utc_times
+from pima_core.report.intervals import Intervals
+from pima_core.report.names import place_name
+from pima_core.report.simulated import Simulated
 
-MOST_ZONES = 15
+MOST_CONSTRAINTS = 50
 
 # From the bottom of the stack up. Neighbours differ in lightness as well as in hue.
 _FUELS = {
-    "nuclear": drawing.PURPLE,
+    "nuclear": colours.PURPLE,
     "coal": "#4d4d4d",
-    "gas": drawing.ORANGE,
+    "gas": colours.ORANGE,
     "oil": "#8c510a",
-    "hydro": BLUE,
-    "wind": SKY,
-    "solar": drawing.YELLOW,
+    "hydro": colours.BLUE,
+    "wind": colours.SKY,
+    "solar": colours.YELLOW,
 }
-_OTHER_FUELS = (drawing.GREEN, "#bbbbbb", "#332288", "#ddcc77")
+_OTHER_FUELS = (colours.GREEN, "#999999", "#332288", "#ddcc77")
 
 
-def price_bands(day: Day, bands: dict[str, Matrix]) -> Figure:
-    """A panel for each of the zones with the most load, all on one scale."""
-    load = day.day_ahead.load_mw.sum(axis=0) @ day.zones.members
-    zones = np.sort(np.argsort(-load, kind="stable")[:MOST_ZONES])
-    across = 1 if len(zones) <= 3 else 2 if len(zones) <= 8 else 3
-    down = math.ceil(len(zones) / across)
-    figure = new_figure(0.8 + down * (3.2 if down == 1 else 1.9))
-    planned, replayed = day.zonal(day.day_ahead), day.zonal(day.real_time)
-    runs = _run_spreads(day)
-    outer = [np.r_[bands[end][:, zones].ravel(), runs[end].to_numpy()] for end in ("q05", "q95")]
-    scale = PriceScale.of(np.r_[planned, replayed, bands["q50"]][:, zones].ravel(), outer)
-
-    for place, zone in enumerate(zones):
-        axes = figure.add_subplot(down, across, place + 1)
-        for low, high, opacity, name in (
-            ("q05", "q95", 0.25, "90 % of scenarios"),
-            ("q25", "q75", 0.5, "50 % of scenarios"),
-        ):
-            ends = bands[low][:, zone], bands[high][:, zone]
-            _fill(axes, day, day.day_ahead, *ends, color=SKY, alpha=opacity, label=name)
-        axes.plot(*_steps(day, day.day_ahead, planned[:, zone]), color=BLUE, label="Day ahead")
-        if len(replayed):
-            steps = _steps(day, day.real_time, replayed[:, zone])
-            axes.plot(*steps, color=VERMILION, linewidth=1.1, label="Replay")
-        _draw_runs(axes, day, runs.filter(name=day.zones.names[zone]))
-        axes.set_title(f"Zone {label(day.zones.names[zone], 28)}")
-        scale.apply(axes)
-        axes.set_ylabel("Price ($/MWh)" if place % across == 0 else "")
-        _clock_axis(axes, day, 3 if across < 3 else 6, place >= len(zones) - across)
-    drawing.top_legend(figure, figure.axes[0])
-    return figure
+def place_prices(intervals: Intervals, simulated: Simulated) -> Chart:
+    """A view for each zone and hub."""
+    day, views = intervals.day, {}
+    prices = {market: day.place_prices(periods) for market, periods in day.markets.items()}
+    runs = day.table("risk_prices")
+    if len(day.exact_runs):
+        runs = runs.filter(pl.col("kind") != "bus").join(day.exact_runs, ["time", "run"], "semi")
+    for place, (kind, name) in enumerate(day.places.keys):
+        series = simulated.fan(intervals, "daily_risk_prices", kind=kind, name=name)
+        series += [intervals.line(market, each[:, place]) for market, each in prices.items()]
+        if len(day.exact_runs) and len(rows := runs.filter(kind=kind, name=name)):
+            ends = (intervals.column(rows, end) for end in ("q95", "q05"))
+            series.append(Series("whiskers", "90 % of an interval's run", colours.INK, *ends))
+        views[place_name(kind, name)] = [Panel("Price", "$/MWh", series, 2, spiky=True)]
+    return Chart(intervals.axis, views)
 
 
-def dispatch_by_fuel(day: Day) -> Figure:
+def dispatch_by_fuel(intervals: Intervals) -> Chart:
     """Each market's output as a stack, under its demand and what was curtailed."""
-    figure = new_figure(3.7)
-    panels = figure.subplots(1, len(day.markets), sharey=True, squeeze=False)[0]
-    fuels = _fuel_groups(day)
-    for axes, (market, periods) in zip(panels, day.markets.items(), strict=True):
-        floor, ceiling = np.zeros(len(periods)), np.zeros(len(periods))
-        for place, (name, (units, colour)) in enumerate(fuels.items()):
-            mw = periods.dispatch_mw[:, units].sum(axis=1)
-            base = np.where(mw < 0, floor, ceiling)
-            _fill(axes, day, periods, base, base + mw, color=colour, label=name, zorder=1 + place)
-            floor, ceiling = floor + np.minimum(mw, 0), ceiling + np.maximum(mw, 0)
-        for name, amount, colour, hatch in (
-            ("Load shed", "shed_mw", VERMILION, "xxxxx"),
-            ("Curtailed", "curtailed_mw", drawing.GREY, "/////"),
-        ):
-            if any(getattr(each, amount).max() > 0.01 for each in day.markets.values()):
-                mw = getattr(periods, amount).sum(axis=1)
-                style = {"facecolor": "white", "edgecolor": colour, "hatch": hatch}
-                _fill(axes, day, periods, ceiling, ceiling + mw, label=name, **style)
-                ceiling = ceiling + mw
-        demand = _steps(day, periods, periods.load_mw.sum(axis=1))
-        axes.plot(*demand, color=INK, linewidth=1.2, label="Demand", zorder=20)
-        axes.set_title(market.capitalize())
-        _clock_axis(axes, day, 3 * len(panels), True)
-    panels[0].set_ylabel("Power (MW)")
-    panels[0].yaxis.set_major_formatter("{x:,.0f}")
-    if all(periods.dispatch_mw.min() >= 0 for periods in day.markets.values()):
-        panels[0].set_ylim(bottom=0)
-    handles, names = panels[0].get_legend_handles_labels()
-    figure.legend(handles[::-1], names[::-1], loc="outside right center")
-    return figure
+    fuels, panels = _fuel_groups(intervals.day), []
+    for market, periods in intervals.day.markets.items():
+        layers = [(name, colour, periods.dispatch_mw[:, units]) for name, colour, units in fuels]
+        lost = (
+            ("Load shed", colours.VERMILION, periods.shed_mw),
+            ("Curtailed", colours.PALE, periods.curtailed_mw),
+        )
+        layers += [layer for layer in lost if layer[2].max(initial=0.0) > 0.01]
+        series = [
+            Series("stack", name, colour, intervals.of_market(market, mw.sum(axis=1)))
+            for name, colour, mw in layers
+        ]
+        demand = intervals.of_market(market, periods.load_mw.sum(axis=1))
+        series.append(Series("line", "Demand", colours.INK, demand))
+        panels.append(Panel(market.capitalize(), "MW", series))
+    return Chart(intervals.axis, {"": panels})
 
 
-def _fuel_groups(day: Day) -> dict[str, tuple[np.ndarray, str]]:
-    """The units and colour of each fuel that runs. Unknown fuels past the colours are pooled."""
+def reserves(intervals: Intervals, simulated: Simulated) -> Chart:
+    """A view for each requirement; none where reserves were not cleared."""
+    views = {}
+    for name in _names(intervals.day, "reserves", "requirement"):
+        held = intervals.stored_lines("reserves", "held_mw", requirement=name)
+        required = intervals.stored_lines("reserves", "required_mw", requirement=name)
+        mw = [replace(line, name=f"{line.name}, held") for line in held]
+        mw += [replace(line, kind="dashes", name=f"{line.name}, required") for line in required]
+        price = simulated.fan(
+            intervals, "daily_risk_reserves", requirement=name, quantity="shadow_price"
+        )
+        price += intervals.stored_lines("reserves", "shadow_price", requirement=name)
+        views[name] = [
+            Panel("Reserve", "MW", mw, 1),
+            Panel("Shadow price", "$/MWh", price, 2, spiky=True),
+        ]
+    return Chart(intervals.axis, views)
+
+
+def storage(intervals: Intervals, simulated: Simulated) -> Chart:
+    """A view for each store."""
+    views = {}
+    for name in _names(intervals.day, "storage", "generator"):
+        energy = simulated.fan(intervals, "daily_risk_storage", generator=name)
+        energy += intervals.stored_lines("storage", "stored_mwh", generator=name)
+        output = intervals.stored_lines("storage", "mw", generator=name)
+        views[name] = [
+            Panel("Output, below 0 when charging", "MW", output, 1),
+            Panel("Stored at each period's end", "MWh", energy, 1),
+        ]
+    return Chart(intervals.axis, views)
+
+
+def constraints(intervals: Intervals, simulated: Simulated) -> Chart:
+    """A view for each of those with the greatest rent, and of those most likely to bind."""
+    day, views = intervals.day, {}
+    names = day.rents["constraint"].unique(maintain_order=True).head(MOST_CONSTRAINTS).to_list()
+    if simulated.answered:
+        names += simulated.likeliest_constraints["constraint"].head(MOST_CONSTRAINTS).to_list()
+    for name in dict.fromkeys(names):
+        prices = []
+        for market, periods in day.markets.items():
+            rows = periods.constraints.filter(constraint=name)
+            sizes = np.zeros(len(periods))
+            sizes[rows["period"].to_numpy()] = rows["shadow_price"].abs().to_numpy()
+            prices.append(intervals.line(market, sizes))
+        views[name] = [Panel("Shadow price", "$/MWh", prices, 2, spiky=True)]
+        if simulated.answered:
+            chance = simulated.chance(intervals, "daily_risk_binding", constraint=name)
+            series = Series("stack", "Simulated days", colours.SKY, chance)
+            views[name].append(Panel("Chance of binding", "%", [series], 1))
+    return Chart(intervals.axis, views)
+
+
+def _names(day: Day, table: str, column: str) -> list[str]:
+    rows = day.table(f"day_ahead_{table}")
+    return rows[column].unique(maintain_order=True).to_list() if rows.width else []
+
+
+def _fuel_groups(day: Day) -> list[tuple[str, str, Mask]]:
+    """The name, colour and units of each fuel that runs. Fuels past the colours are pooled."""
     fuels = np.array([fuel or "fuel not given" for fuel in day.grid.generators.fuels])
     made = sum(np.abs(periods.dispatch_mw).sum(axis=0) for periods in day.markets.values())
     energy = {str(fuel): np.sum(made, where=fuels == fuel) for fuel in np.unique(fuels)}
@@ -106,58 +134,6 @@ def _fuel_groups(day: Day) -> dict[str, tuple[np.ndarray, str]]:
     if len(others) > len(_OTHER_FUELS):
         fuels = np.where(np.isin(fuels, others[len(_OTHER_FUELS) - 1 :]), "all others", fuels)
         others = [*others[: len(_OTHER_FUELS) - 1], "all others"]
-    colours = {fuel: colour for fuel, colour in _FUELS.items() if fuel in running}
-    colours |= dict(zip(others, _OTHER_FUELS, strict=False))
-    return {label(f, 20).capitalize(): (fuels == f, colour) for f, colour in colours.items()}
-
-
-def _run_spreads(day: Day) -> pl.DataFrame:
-    if day.exact_runs.is_empty():
-        return pl.DataFrame(schema={"name": pl.String, "q05": pl.Float64, "q95": pl.Float64})
-    zonal = day.table("risk_prices").filter(kind="zone")
-    return zonal.join(day.exact_runs, on=["time", "run"], how="semi")
-
-
-def _draw_runs(axes: Axes, day: Day, runs: pl.DataFrame) -> None:
-    if runs.is_empty():
-        return
-    at = day.elapsed_h(utc_times(runs["time"])) + 2.5 / 60
-    low, median, high = (runs[name].to_numpy() for name in ("q05", "q50", "q95"))
-    few = len(runs) <= 24
-    axes.errorbar(
-        at,
-        median,
-        np.abs([median - low, high - median]),
-        fmt="o",
-        color=INK,
-        markersize=3.5 if few else 1,
-        elinewidth=1.2 if few else 0.3,
-        capsize=3 if few else 0,
-        label="Stored run: median and 90 %",
-    )
-
-
-def _steps(day: Day, periods: Periods, values: Vector) -> tuple[Vector, Vector]:
-    """A line that holds each value for its period, and breaks where a period is missing."""
-    start = day.elapsed_h(periods.times)
-    times = np.column_stack([start, start + periods.length_h]).ravel()
-    gaps = 2 * (np.flatnonzero(np.diff(start) > 1.5 * periods.length_h) + 1)
-    return np.insert(times, gaps, np.nan), np.insert(np.repeat(values, 2), gaps, np.nan)
-
-
-def _fill(
-    axes: Axes, day: Day, periods: Periods, low: Vector, high: Vector, **style: object
-) -> None:
-    times, lower = _steps(day, periods, low)
-    axes.fill_between(times, lower, _steps(day, periods, high)[1], linewidth=0).set(**style)
-
-
-def _clock_axis(axes: Axes, day: Day, every_h: int, named: bool) -> None:
-    """The axis counts hours since midnight, so a day of 23 or 25 hours has no jump."""
-    clock = day.study.clock
-    shown = [clock.clock_hour(start) for start in day.study.hours(day.operating_day)]
-    ticks = [hour for hour, on_clock in enumerate(shown) if on_clock % every_h == 0]
-    axes.set_xticks(ticks, [f"{shown[tick]:02}:00" for tick in ticks])
-    axes.set_xlim(0, len(shown))
-    if named:
-        axes.set_xlabel(f"Time ({clock.zone.key})")
+    shades = {fuel: colour for fuel, colour in _FUELS.items() if fuel in running}
+    shades |= dict(zip(others, _OTHER_FUELS, strict=False))
+    return [(fuel.capitalize(), colour, fuels == fuel) for fuel, colour in shades.items()]

@@ -1,6 +1,4 @@
-import base64
 import re
-from html import unescape
 
 import numpy as np
 import polars as pl
@@ -9,63 +7,74 @@ from pytest import approx
 
 from pima_core.errors import InputError
 from pima_core.formats.nyiso_prices import read_prices
+from pima_core.report import day_tables
 from pima_core.report.day import Day
 from pima_core.report.day_page import write_report
 from pima_core.report.export import export_day
 from pima_core.report.findings import findings
-from pima_core.report.outlook import zonal_bands
+from pima_core.report.simulated import Simulated
 from pima_core.settlement.books import imbalance
 from pima_core.study.runner import StudyRunner
+from tests.report.pages import chart_of, series_of, text_of
 from tests.studies import AT, DAY, LONG_DAY, write_settings, write_study
 
 
-def text_of(path):
-    html = re.sub(r"<(style|script)>.*?</\1>", "", path.read_text("utf-8"), flags=re.DOTALL)
-    return " ".join(unescape(re.sub(r"<[^>]+>", " ", html)).split())
-
-
-def pictures_of(path):
-    found = re.findall(r"data:image/svg\+xml;base64,([^\"]+)", path.read_text("utf-8"))
-    return [base64.b64decode(picture).decode() for picture in found]
+def findings_of(study):
+    day = Day.read(study, DAY)
+    return " ".join(findings(day, Simulated.of(day)))
 
 
 def test_the_findings_quote_the_store(run_study):
-    lines = " ".join(findings(Day.read(run_study, DAY)))
-    read = run_study.store.read
+    lines, read = findings_of(run_study), run_study.store.read
     highest = max(read(f"{market}_lmp", DAY)["lmp"].max() for market in ("day_ahead", "interval"))
     binding = read("interval_constraints", DAY)
     rent = (binding["shadow_price"] * binding["flow_mw"]).sum() / 12
     assert f"at a cost of ${read('day_ahead', DAY)['cost'].sum():,.0f}," in lines
+    assert f"the day cost ${read('intervals', DAY)['cost'].sum() / 12:,.0f} before" in lines
     assert f"The highest price was {highest:,.2f} $/MWh" in lines
     assert f"${rent:,.0f} in real time" in lines
     assert f"400 scenarios cost ${read('summary', DAY)['cost'].mean():,.0f} an hour" in lines
-    assert "(688 in all) is certified optimal. The books balance to the cent." in lines
+    assert "(688 in all) is certified optimal." in lines
+    assert lines.endswith("The books balance to the cent.")
 
 
-def test_a_whole_day_has_every_section_and_every_axis_a_unit(run_study, tmp_path):
+def test_the_findings_and_the_zones_have_one_mean_price(run_study):
+    read = run_study.store.read
+    buses = read("interval_lmp", DAY).join(read("interval_load", DAY), on=["time", "bus"])
+    weighted = (pl.col("lmp") * pl.col("load_mw")).sum() / pl.col("load_mw").sum()
+    everywhere, east = (
+        f"{each.select(weighted).item():.2f}" for each in (buses, buses.filter(pl.col("bus") > "2"))
+    )
+    table = day_tables.place_prices(Day.read(run_study, DAY))
+    assert f"the real-time price averaged {everywhere} $/MWh" in findings_of(run_study)
+    assert (table.total[4], table.rows[1][0], table.rows[1][4]) == (everywhere, "Zone 2", east)
+
+
+def test_a_whole_day_has_its_sections_and_no_figure_that_is_not_one(run_study, tmp_path):
     page = write_report(run_study, DAY, tmp_path / "new folder" / "day.html")
-    text, (bands, dispatch, price_map, rents, risk) = text_of(page), pictures_of(page)
+    text = text_of(page)
     for expected in ("Congestion rent", "draw-400-certified", "Runs by the certified method 400"):
         assert expected in text
     assert "Balance 0.00 0.00 0.00 0.00" in text
-    assert not re.search(r"\b(nan|None|inf)\b(?! shed)", text)
-    assert all(name in bands for name in ("Price ($/MWh)", "Replay", "Stored run", "Zone 2"))
-    assert all(name in dispatch for name in ("Power (MW)", "Coal", "Wind", "Real time"))
-    assert all(name in price_map for name in ("Computed layout", "Binding constraint", "Highest"))
-    assert "($)" in rents
-    assert "($/h)" in risk and "(%)" in risk
+    assert not re.search(r"\b(nan|None|inf)\b", text)
+
+    replay = series_of(page, "dispatch", panel=1)
+    stored = run_study.store.read("interval_dispatch", DAY).filter(generator="1")
+    assert replay["Coal"]["values"] == approx(stored["mw"].to_list(), abs=1e-5)
+    made = sum(np.array(replay[fuel]["values"]) for fuel in ("Coal", "Gas", "Wind", "Hydro"))
+    assert made + replay.get("Oil", {"values": 0})["values"] == approx(replay["Demand"]["values"])
 
 
 def test_a_day_that_was_only_committed_says_what_is_missing(tmp_path):
     study = StudyRunner.open(write_study(tmp_path))
     study.commit(LONG_DAY)
-    text = text_of(write_report(study, LONG_DAY, tmp_path / "day.html", export=tmp_path / "out"))
+    page = write_report(study, LONG_DAY, tmp_path / "day.html", export=tmp_path / "out")
+    text, slots = text_of(page), chart_of(page, "places")["axis"]["slots"]
+    assert (len(slots), slots[12], slots[24]) == (300, "01:00-0400", "01:00-0500")
     assert "No interval has been replayed." in text
-    assert "No batch of scenarios is stored" in text
+    assert "No simulated days are stored" in text
     assert "The books balance to the cent." in text
     assert not list((tmp_path / "out").glob("*realtime*"))
-    repeated = read_prices(tmp_path / "out" / "20211107damlbmp_zone.csv")
-    assert repeated["time"].n_unique() == 25
 
 
 def test_a_few_replayed_hours_are_set_against_the_same_hours_of_the_plan(tmp_path):
@@ -73,15 +82,15 @@ def test_a_few_replayed_hours_are_set_against_the_same_hours_of_the_plan(tmp_pat
     study.commit(DAY)
     study.replay(DAY, [7, 17])
     day = Day.read(study, DAY)
-    planned = np.average(day.day_ahead.lmp[[7, 17]], weights=day.day_ahead.served_mw[[7, 17]])
-    assert "24 of 288 intervals replayed" in findings(day)[0]
-    assert f"against {planned:.2f} in the day-ahead market" in findings(day)[0]
+    planned = np.average(day.day_ahead.lmp[[7, 17]], weights=day.day_ahead.load_mw[[7, 17]])
+    assert "24 of 288 intervals replayed" in findings_of(study)
+    assert f"against {planned:.2f} in the day-ahead market" in findings_of(study)
     assert imbalance(day.books) == 0
     assert day.moment_at(study.parse_time(AT)).market == "real time"
     assert day.moment_at(study.parse_time(f"{DAY} 12:35")).market == "day ahead"
 
     write_settings(tmp_path, wind={"base": 0.5})
-    assert "have changed since" in findings(Day.read(StudyRunner.open(tmp_path), DAY))[0]
+    assert "have changed since" in findings_of(StudyRunner.open(tmp_path))
 
 
 def test_shedding_and_uncertified_answers_are_among_the_findings(tmp_path):
@@ -92,7 +101,7 @@ def test_shedding_and_uncertified_answers_are_among_the_findings(tmp_path):
     for file in ("heat.csv", "idle.csv"):
         study.real_time(study.parse_time(AT), tmp_path / file)
     text = text_of(write_report(study, DAY, tmp_path / "day.html"))
-    assert "66.67 % of them shed load (95 % interval: 20.77 % to 93.85 %)" in text
+    assert "66.67 % of the scenarios shed load (95 % interval: 20.77 % to 93.85 %)" in text
     assert "Of 6 real-time cases, 3 are certified optimal, 0 have an answer that is not" in text
 
 
@@ -103,15 +112,6 @@ def test_at_any_moment_the_parts_add_up_to_each_price(run_study):
             moment = day.moment(market, period)
             assert moment.energy + moment.parts.sum(axis=0) == approx(moment.lmp, abs=1e-6)
     assert len(day.most_congested().parts) > 0
-
-
-def test_the_bands_are_in_order_and_repeat(run_study):
-    day = Day.read(run_study, DAY)
-    bands = zonal_bands(day, print)
-    assert bands["q50"].shape == (24, 2)
-    assert (bands["q05"] <= bands["q50"]).all() and (bands["q50"] <= bands["q95"]).all()
-    assert (bands["q05"] < bands["q95"]).any()
-    assert (zonal_bands(day, print)["q95"] == bands["q95"]).all()
 
 
 def test_exported_prices_come_back_as_stored(run_study, tmp_path):

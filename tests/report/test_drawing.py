@@ -1,13 +1,10 @@
 from dataclasses import replace
 
 import numpy as np
-import pytest
 from pytest import approx
 
-from pima_core.report.drawing import label
 from pima_core.report.layout import Layout
 from pima_core.report.page import dollars, number, percent
-from pima_core.report.price_scale import PriceScale
 from tests.grids import build, random_grid
 
 CHAIN = build([0] * 30, [], [(bus, bus + 1, 0.1, 10) for bus in range(29)])
@@ -15,22 +12,6 @@ CHAIN = build([0] * 30, [], [(bus, bus + 1, 0.1, 10) for bus in range(29)])
 
 def placed(grid, coordinates):
     return replace(grid, buses=replace(grid.buses, coordinates=coordinates))
-
-
-def test_a_spike_leaves_ordinary_prices_most_of_the_scale():
-    scale = PriceScale.of(np.r_[np.linspace(20, 40, 200), 10_000, -300])
-    low, ordinary, dear, high = scale.forward([-300, 20, 40, 10_000])
-    assert (dear - ordinary) / (high - low) > 0.55
-    assert scale.inverse(scale.forward([-300, 0, 30, 900])) == approx([-300, 0, 30, 900], abs=1e-9)
-    assert scale.tick_labels()[0] == "−300"
-    assert scale.tick_labels()[-1] == "10,000"
-
-
-@pytest.mark.parametrize("prices", [np.linspace(20, 40, 9), np.full(5, 30.0), np.full(3, np.nan)])
-def test_without_a_spike_the_scale_is_linear(prices):
-    scale = PriceScale.of(prices)
-    assert (scale.least, scale.most) == (scale.low, scale.high)
-    assert scale.forward((scale.low + scale.high) / 2) == approx(0.5)
 
 
 def test_a_computed_layout_keeps_neighbours_close_and_says_what_it_is():
@@ -70,7 +51,3 @@ def test_numbers_read_as_people_write_them():
         "> 99.9 %",
         "100.0 %",
     ]
-
-
-def test_a_label_is_cut_and_has_no_control_character():
-    assert label("a\x00b" + "c" * 50, 6) == "a bcc…"

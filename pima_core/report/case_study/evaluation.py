@@ -10,8 +10,8 @@ import polars as pl
 
 from pima_core.report.case_study import figures, tables
 from pima_core.report.case_study.cases import WINDOW_H, six_cases
+from pima_core.report.case_study.drawing import picture
 from pima_core.report.case_study.trials import Design, Trial, run_trials
-from pima_core.report.drawing import picture
 from pima_core.report.layout import Layout
 from pima_core.report.page import counted, prepare_file, write_page
 from pima_core.study.runner import StudyRunner

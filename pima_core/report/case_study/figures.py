@@ -10,10 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator, PercentFormatter
 
 from pima_core.arrays import Vector
-from pima_core.report import maps
+from pima_core.report.case_study import maps
+from pima_core.report.case_study.drawing import new_figure, top_legend
 from pima_core.report.case_study.errors import DISPATCH_LIMIT_MW, PRICE_LIMIT
 from pima_core.report.case_study.trials import Trial
-from pima_core.report.drawing import BLUE, GREY, INK, ORANGE, VERMILION, new_figure, top_legend
+from pima_core.report.colours import BLUE, GREY, INK, ORANGE, VERMILION
 from pima_core.report.layout import Layout
 from pima_core.report.names import watched_branches
 

@@ -1,4 +1,4 @@
-"""One look for every figure, and the way a figure gets into a page."""
+"""One look for the case study's fixed figures, and the way a figure gets into its page."""
 
 import base64
 import io
@@ -10,10 +10,7 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
-BLUE, SKY, GREEN, YELLOW = "#0072B2", "#56B4E9", "#009E73", "#F0E442"
-ORANGE, VERMILION, PURPLE = "#E69F00", "#D55E00", "#CC79A7"
-INK, GREY, PALE = "#1c2430", "#6b7480", "#d5d9df"
+from pima_core.report.colours import GREY, INK
 
 WIDTH_IN = 10.5
 
@@ -58,12 +55,6 @@ def picture(draw: Callable[..., Figure], *arguments: Any) -> str:
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         draw(*arguments).savefig(svg, format="svg", dpi=170, metadata={"Date": None})
     return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
-
-
-def label(name: str, width: int = 40) -> str:
-    """A user's name, cut to fit a figure and without the characters that XML forbids."""
-    text = "".join(character if character.isprintable() else " " for character in name)
-    return text if len(text) <= width else text[: width - 1] + "…"
 
 
 def top_legend(figure: Figure, axes: Axes) -> None:

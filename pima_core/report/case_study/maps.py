@@ -9,13 +9,11 @@ from matplotlib.ticker import MaxNLocator
 
 from pima_core.arrays import Indices, Matrix, Vector
 from pima_core.grid.model import Grid
-from pima_core.report.drawing import GREY, PALE
+from pima_core.report.colours import GREY, PALE
 from pima_core.report.layout import Layout
 
 # Past this many marks a bitmap is smaller than their outlines, and quicker to show.
 _MOST_OUTLINES = 400
-# Roughly how wide a map is drawn, in typographic points.
-_MAP_POINTS = 330
 
 
 def draw_network(axes: Axes, grid: Grid, layout: Layout) -> None:
@@ -75,29 +73,3 @@ def branch_ends(grid: Grid, layout: Layout, branches: Indices) -> Matrix:
     """Shaped (branches, 2 ends, 2 coordinates)."""
     ends = np.column_stack([grid.branches.from_bus[branches], grid.branches.to_bus[branches]])
     return np.asarray(layout.points[ends])
-
-
-def number_points(axes: Axes, layout: Layout, points: Matrix, colour: str) -> None:
-    """Numbers from 1, each set off from its point where it is farthest from the others."""
-    low, size = layout.points.min(axis=0), np.maximum(np.ptp(layout.points, axis=0), 1e-9)
-    turns = np.exp(2j * np.pi * (np.arange(12) / 12 + 0.125))
-    on_page = ((points - low) / size * _MAP_POINTS) @ [1, 1j]
-    taken = list(on_page)
-    for count, (point, spot) in enumerate(zip(points, on_page, strict=True), start=1):
-        offsets = np.r_[20 * turns, 34 * turns]
-        room = np.abs((spot + offsets)[:, None] - taken).min(axis=1)
-        offset = offsets[np.argmax(np.minimum(room, 18))]
-        taken.append(spot + offset)
-        axes.annotate(
-            str(count),
-            tuple(point),
-            (offset.real, offset.imag),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontsize=8,
-            fontweight="bold",
-            bbox={"boxstyle": "circle,pad=0.2", "facecolor": "white", "edgecolor": colour},
-            arrowprops={"arrowstyle": "-", "color": colour, "shrinkA": 0, "shrinkB": 2},
-            zorder=6,
-        )
