@@ -62,3 +62,9 @@ def test_with_no_hours_the_table_is_only_checked(tmp_path):
 def test_a_fault_is_refused(tmp_path, text, message):
     with pytest.raises(InputError, match=re.escape(message)):
         read(tmp_path, text)
+
+
+def test_hours_ending_and_remarks_are_read(tmp_path):
+    rows = ["1,0,0,", "2,1,0,tested", "2*,0,1,"]
+    text = "Date,HE,1,2,notes\n" + "".join(f"2021-11-07,{row}\n" for row in rows)
+    assert read(tmp_path, text) == ON

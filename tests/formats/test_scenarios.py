@@ -192,3 +192,11 @@ def test_a_long_table_in_any_order_reads_like_the_wide_one(tmp_path, monkeypatch
 def test_a_fault_in_a_long_table_is_named(tmp_path, rows, message):
     with pytest.raises(InputError, match=message):
         read_scenarios(written(tmp_path, f"scenario,variable,value\n{rows}\n"), GRID)
+
+
+def test_cells_that_show_percentages_are_not_megawatts():
+    folder = CASES.parent / "studies" / "percent-cells"
+    with pytest.raises(
+        InputError, match='row 2, column "available:3": "80%" is a percentage, not MW'
+    ):
+        read_scenarios(folder / "s.xlsx", read_grid(folder / "g.m"))
