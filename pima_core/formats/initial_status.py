@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pima_core.arrays import Mask, Vector
-from pima_core.errors import suggestion
 from pima_core.formats.columns import LARGEST
-from pima_core.formats.table import Table, folded, read_table
-from pima_core.formats.table.header import shown
+from pima_core.formats.generator_columns import generator_columns
+from pima_core.formats.table import read_table
 from pima_core.grid.model import Grid
 from pima_core.grid.system import Units
 
@@ -38,10 +37,12 @@ def read_initial_status(path: Path, grid: Grid, units: Units) -> InitialStatus:
             "hours off), and under it a row of MW."
         )
         raise table.fault(None, None, cause)
-    columns = _columns(table, generators.names)
+    columns = generator_columns(table, table.columns, generators.names, "Remove its column.")
     cells = np.full((3, len(generators)), np.nan)
     cells[: len(table), list(columns)] = table.matrix(list(columns.values()), np.nan)
     hours, mw = cells[:2]
+    for unit in np.flatnonzero(np.isnan(hours) & ~np.isnan(mw) & units.committable)[:1].tolist():
+        raise table.fault(0, columns[unit], "the cell is empty. Give the unit's hours on, or off.")
     given = ~np.isnan(hours) & units.committable & grid.live_generators
     on = np.where(given, hours > 0, grid.live_generators)
     mw = np.where(given & ~np.isnan(mw), mw, generators.min_mw.clip(min=0.0))
@@ -59,16 +60,3 @@ def read_initial_status(path: Path, grid: Grid, units: Units) -> InitialStatus:
             raise table.fault(row, columns[unit], cause)
     mw = np.where(on, np.minimum(np.maximum(mw, generators.min_mw), generators.max_mw), 0.0)
     return InitialStatus(on, np.where(given, np.abs(hours), np.inf), mw, given)
-
-
-def _columns(table: Table, names: tuple[str, ...]) -> dict[int, str]:
-    """The column of each generator that has one."""
-    known = {spell(name): unit for spell in (folded, str) for unit, name in enumerate(names)}
-    columns: dict[int, str] = {}
-    for column in table.columns:
-        if (unit := known.get(column, known.get(folded(column)))) is None:
-            cure = suggestion(column[:200], names) or " Remove its column."
-            raise table.fault(None, None, f"{shown(column)} is not a generator of this grid.{cure}")
-        if columns.setdefault(unit, column) != column:
-            raise table.fault(None, column, f"it repeats {shown(columns[unit])}. Remove one.")
-    return columns

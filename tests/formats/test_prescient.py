@@ -197,9 +197,12 @@ def test_prescients_short_table_and_series_are_read_by_their_names(read):
     assert system.forecast.values[-1, system.forecast.columns.index("reserve:Spin_Up_R1")] == 9
 
 
-def test_a_requirement_of_an_unknown_area_is_refused(read):
-    files = {"SourceData/reserves.csv": "Reserve Product,Requirement (MW)\nSpin_Up_R9,3\n"}
-    with pytest.raises(InputError, match=r'line 2.*"9" is not an area'):
+@pytest.mark.parametrize(
+    ("row", "message"), [("Spin_Up_R9,3", '"9" is not an area'), ("Reg_Up,", "nor a series")]
+)
+def test_a_requirement_of_an_unknown_area_or_size_is_refused(read, row, message):
+    files = {"SourceData/reserves.csv": f"Reserve Product,Requirement (MW)\n{row}\n"}
+    with pytest.raises(InputError, match=f"line 2.*{message}"):
         read(NO_SPIN, files=files, reserves=True)
 
 

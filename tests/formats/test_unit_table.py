@@ -181,6 +181,7 @@ def test_a_unit_that_is_on_with_no_output_given_is_at_its_minimum(status):
     [
         ("1,2\n5,0\n", 'line 2, column "2": 0 hours is neither'),
         ("1,2\n5,5\n400,10\n", 'line 3, column "1": the unit cannot make this'),
+        ("1,2\n,5\n50,10\n", 'line 2, column "1": the cell is empty'),
         ("1,7\n5,5\n", '"7" is not a generator'),
         ("1,2\n", "there are 0 rows"),
         ("1,2\n5,on\n", 'line 2, column "2"'),

@@ -7,7 +7,7 @@ import numpy as np
 
 from pima_core.arrays import Mask
 from pima_core.errors import suggestion
-from pima_core.formats.columns import amounts, choices, words
+from pima_core.formats.columns import amounts, choices, refuse, words
 from pima_core.formats.rts_gmlc.folder import Folder, identifiers, plain_name
 from pima_core.formats.table import Table, folded
 from pima_core.formats.table.header import shown
@@ -45,7 +45,7 @@ def read_reserves(
 ) -> Reserves | None:
     """`with_series` are the requirements that the pointers name."""
     table = folder.optional("reserves.csv", "Reserve Product", "Requirement (MW)")
-    rows = [] if table is None else _rows(table, grid)
+    rows = [] if table is None else _rows(table, grid, with_series)
     categories = np.array([folded(cell) for cell in words(gen, "Category")])
     is_published = table is None and np.isin(categories, list(map(folded, _HOLDERS))).any()
     for name in with_series:
@@ -93,10 +93,14 @@ def _by_name(name: str, grid: Grid) -> _Row:
     return _Row(name, _PUBLISHED.get(folded(kind), own), zones)
 
 
-def _rows(table: Table, grid: Grid) -> list[_Row]:
+def _rows(table: Table, grid: Grid, with_series: list[str]) -> list[_Row]:
     """What a row leaves out follows from its name."""
     names = identifiers(table, "Reserve Product")
-    mw, seconds = amounts(table, "Requirement (MW)", 0.0), amounts(table, "Timeframe (sec)", 0.0)
+    mw, seconds = amounts(table, "Requirement (MW)", np.nan), amounts(table, "Timeframe (sec)", 0.0)
+    has_series = np.isin(list(map(folded, names)), list(map(folded, with_series)))
+    cause = 'this requirement has neither a "Requirement (MW)" nor a series. Give it one.'
+    refuse(table, "Requirement (MW)", np.isnan(mw) & ~has_series, cause)
+    mw = np.nan_to_num(mw)
     directions = choices(table, "Direction", ("up", "down"))
     regions = words(table, "Eligible Regions")
     categories = words(table, "Eligible Device SubCategories")
