@@ -80,7 +80,7 @@ class Rows:
             _refuse_totals(table, keys)
             found, variable = reader.read(table)
             values = _extended(values, found, len(parts))
-            parts.append(table.picked(slice(None), keys))
+            parts.append(_copied(table.picked(slice(None), keys)))
             variables.append(variable)
         if reader is None:
             raise table.fault(None, None, "there are no values under the header. Add the rows.")
@@ -126,6 +126,11 @@ def _refuse_totals(table: Table, keys: Sequence[str]) -> None:
     said = [cell for key in keys for cell in last.texts(key, "") if cell]
     if len(said) == 1 and folded(said[0]) in TOTALS:
         raise last.fault(0, None, "this row adds up the others. Remove it.")
+
+
+def _copied(keys: Table) -> Table:
+    """Columns that came from Arrow keep their whole batch alive. Reversing them copies them."""
+    return replace(keys, frame=keys.frame.reverse().reverse())
 
 
 def _extended(values: Matrix, more: Matrix, batches: int) -> Matrix:

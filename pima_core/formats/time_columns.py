@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 
 from pima_core.arrays import Indices, Mask
 from pima_core.errors import InputError
@@ -22,6 +23,8 @@ _ROLES = {
     "time": "time|timestamp|datetime",
     "hour": "(?:delivery|operating|opr|trade)?(?:hour|hr)",
     "date": "(?:delivery|operating|oper|opr|trade|market)?(?:date|day|dt)",
+    "month": "month",
+    "year": "year",
     "interval": "(?:delivery|opr)?interval",
     "flag": "(?:is)?dst(?:flag)?|repeatedhour(?:flag)?",
     "zone": "timezone|tz",
@@ -134,7 +137,7 @@ class TimeColumns:
         series: Indices | None,
         notes: list[str],
     ) -> tuple[Stamps, bool]:
-        dates = table.stamps(self.roles["date"], day_first)
+        dates = self._dates(table, day_first)
         cause = f"it has a time of day, and so has {shown(self.stamp)}. Give the date alone."
         refuse(table, self.roles["date"], dates.time_of_day_s > 0, cause)
         clock = _times_of_day(table, self.stamp, zone)
@@ -153,6 +156,15 @@ class TimeColumns:
         return Stamps(
             dates.clock_s + of_day_s, offset_s, again, of_day_s, dates.inferred_order
         ), ends
+
+    def _dates(self, table: Table, day_first: bool | None) -> Stamps:
+        day = self.roles["date"]
+        if {"year", "month"} <= self.roles.keys() and not _has_dates(table, day):
+            parts = (table.numbers(self.roles[role]) for role in ("year", "month", "date"))
+            texts = (pl.Series(part).cast(pl.String).str.strip_suffix(".0") for part in parts)
+            dates = pl.select(pl.concat_str(list(texts), separator="-").alias(day))
+            return replace(table, frame=dates).stamps(day, day_first)
+        return table.stamps(day, day_first)
 
     def _marked(self, table: Table, stamps: Stamps, zone: str) -> Mask:
         """ERCOT's flag marks the repeated hour; others flag every hour of daylight time."""

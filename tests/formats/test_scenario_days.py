@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import polars as pl
+import pyarrow as pa
 import pytest
 from pytest import approx
 
@@ -156,3 +157,11 @@ def test_a_damaged_file_is_read_or_refused(tmp_path, seeds=range(150)):
         else:
             assert len(values) == 300 and np.isfinite(values).all()
     assert 0 < refused < len(seeds)
+
+
+def test_the_batches_of_a_parquet_file_are_let_go(tmp_path, monkeypatch):
+    monkeypatch.setattr(sources, "_BATCH_CELLS", 4000)
+    days(names=range(200)).write_parquet(tmp_path / "d.parquet")
+    before = pa.total_allocated_bytes()
+    given = read(tmp_path / "d.parquet")
+    assert len(given) == 200 and pa.total_allocated_bytes() - before < 8 * 200 * 24

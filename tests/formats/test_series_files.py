@@ -93,6 +93,7 @@ def test_the_first_week_of_july_is_not_the_seventh_of_each_month():
         ("time,date,hour", lambda h: f"2025-07-01 {h}:00,2025-07-01,{h}", {}),
         ("Date,Hour", lambda h: f"2025-07-01,{h}", {}),
         ("Date,Hour", lambda h: f"2025-07-01,{h + 1}", {}),
+        ("Year,Month,Day,Hour", lambda h: f"2025,7,1,{h + 1}", {}),
         ("Date,HE", lambda h: f"20250701,HE{h + 1:02}", {"stamps": "start"}),
         ("DeliveryDate,HourEnding", lambda h: f"2025-07-01 00:00:00,{h + 1:02}:00", {}),
         ("Date,Time", lambda h: f"1 Jul 2025,{(h - 1) % 12 + 1}:00 {'AP'[h // 12]}M", {}),
