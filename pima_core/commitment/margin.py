@@ -12,21 +12,45 @@ from pima_core.commitment.unit_rows import UnitColumns
 from pima_core.grid.model import Grid
 from pima_core.grid.network import Network
 
+LOSS_CUSHION = 0.05
+"""The search holds this share of the losses on top of the margin. Its dispatch would otherwise
+meet the margin by trimming losses, which the pricing run, holding none back, has no cause to do."""
 
-def add_margin(
-    program: Program, hours: Sequence[Grid], fleet: Fleet, columns: UnitColumns, options: Options
-) -> None:
-    """Σ (range·u − Σ sₖ) + shortfall ≥ requirement."""
-    for hour, grid in enumerate(hours):
-        island, required = _requirement(grid, fleet, hour, options)
-        if required.any():
-            short = program.add_columns(options.reserve_short_per_mwh, 0.0, required)
-            entries: list[Entry] = [
-                (np.arange(len(short)), short, 1.0),
-                (island, columns.on[hour], fleet.range_mw[hour]),
-                (island[:, None], columns.piece[hour], -1.0),
-            ]
-            program.add_rows(program.matrix(len(short), entries), required, np.inf)
+
+class Margin:
+    """Σ (range·u − Σ sₖ) + shortfall ≥ requirement, in each hour and island."""
+
+    def __init__(
+        self,
+        program: Program,
+        hours: Sequence[Grid],
+        fleet: Fleet,
+        columns: UnitColumns,
+        options: Options,
+    ) -> None:
+        self.program = program
+        self.hours: dict[int, tuple[Indices, Indices, Vector]] = {}
+        for hour, grid in enumerate(hours):
+            island, required = _requirement(grid, fleet, hour, options)
+            if required.any():
+                short = program.add_columns(options.reserve_short_per_mwh, 0.0, required)
+                entries: list[Entry] = [
+                    (np.arange(len(short)), short, 1.0),
+                    (island, columns.on[hour], fleet.range_mw[hour]),
+                    (island[:, None], columns.piece[hour], -1.0),
+                ]
+                rows = program.add_rows(program.matrix(len(short), entries), required, np.inf)
+                self.hours[hour] = rows, short, required
+
+    def allow_for_losses(self, hour: int, island: Indices, drawn_mw: Vector) -> None:
+        """Adds the cushion for an hour's losses, given by bus."""
+        if hour in self.hours:
+            rows, short, required = self.hours[hour]
+            lost = np.maximum(_by_island(island, drawn_mw, len(rows)), 0.0)
+            raised = required + LOSS_CUSHION * lost * (required > 0)
+            self.program.set_bounds(short, 0.0, raised)
+            for row, mw in zip(rows, raised, strict=True):
+                self.program.set_row_bounds(row, mw, np.inf)
 
 
 def shortfall_mw(

@@ -7,7 +7,7 @@ import numpy as np
 
 from pima_core.arrays import Indices, Mask, Matrix
 from pima_core.commitment.fleet import UNLIMITED_MW, Fleet
-from pima_core.commitment.margin import add_margin
+from pima_core.commitment.margin import Margin
 from pima_core.commitment.pieces import Chords, Pieces
 from pima_core.commitment.program import ABSENT, Entry, Program, Solution
 from pima_core.commitment.reserves import add_reserves
@@ -37,8 +37,9 @@ class CommitmentProgram:
             for t, rows in enumerate(hourly_rows(hours, rules))
         ]
         self.reserves = add_reserves(program, hours, fleet, self.units, rules)
-        if not self.reserves and fleet.undecided.any():
-            add_margin(program, hours, fleet, self.units, options)
+        # The margin only decides who runs, so a fixed commitment has no row for it.
+        holds_margin = fleet.undecided.any() and not self.reserves
+        self.margin = Margin(program, hours, fleet, self.units, options) if holds_margin else None
         self.stores = add_stores(program, fleet, self.units, self.reserves, options.day_h)
         modes = np.empty(0, np.int64) if self.stores is None else self.stores.mode
         self.modes = modes[modes != ABSENT]
@@ -86,7 +87,10 @@ class CommitmentProgram:
         """Counts the losses near some flows, shaped (hours, branches)."""
         assert self.linearised_at_mw is not None
         for hour in np.flatnonzero((flow_mw != self.linearised_at_mw).any(axis=1)).tolist():
-            self.security[hour].set_losses(linearised(self.hours[hour], flow_mw[hour]))
+            losses = linearised(self.hours[hour], flow_mw[hour])
+            self.security[hour].set_losses(losses)
+            if self.margin is not None:
+                self.margin.allow_for_losses(hour, self.security[hour].island, losses.drawn_mw)
         self.linearised_at_mw = flow_mw
 
     def flow_mw(self, solution: Solution) -> Matrix:

@@ -51,7 +51,7 @@ def commit(
         best = latest = _searched(hours, fleet, rules, options, progress, None)
         # Losses above those that the search counted may leave its units short of the load.
         for _ in range(_FURTHER_SEARCHES if rules.losses else 0):
-            if best.timed_out or best.gap <= options.gap + _LOSS_SURPRISE:
+            if best.timed_out or not _losses_surprised(best, options):
                 break
             left = replace(options, time_limit_s=max(deadline - time.monotonic(), 0.0))
             latest = _searched(hours, fleet, rules, left, progress, latest.linearised_at_mw)
@@ -97,6 +97,13 @@ def _searched(
     # Pricing holds no margin back and settles the losses, so it can be dearer than the search.
     gap = max(search.gap, relative_gap(float(schedule.cost.sum()), search.bound))
     return replace(schedule, gap=gap, timed_out=search.timed_out)
+
+
+def _losses_surprised(schedule: Schedule, options: Options) -> bool:
+    """A charge for the margin is no surprise: a further search would again count on holding it."""
+    margin_mwh = schedule.reserve_short_mw.sum() if schedule.awards_mw is None else 0.0
+    charged = options.reserve_short_per_mwh * margin_mwh / max(abs(schedule.cost.sum()), 1.0)
+    return bool(schedule.gap - charged > options.gap + _LOSS_SURPRISE)
 
 
 def _vetted(schedule: Schedule, hours: Sequence[Grid], rules: Rules) -> Schedule:

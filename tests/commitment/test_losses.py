@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from pima_core.commitment import Options
 from pima_core.grid.offer import Offer
 from pima_core.grid.rules import Rules
 from tests.commitment.builders import changed, checked, units_of, with_resistance
@@ -61,3 +62,10 @@ def test_load_is_shed_where_that_saves_the_most():
     schedule = checked(hours, units_of(1), rules=replace(LOSSY, shed_per_mwh=1000.0))
     assert schedule.shed[0, 0] == 0
     assert schedule.lmp[0, 1] == approx(1000)
+
+
+def test_the_margin_is_held_after_losses_with_a_cushion():
+    # 5.27 MW are lost, so the first unit has 10.1 MW to spare; the search wants 10 + 0.05 × 5.27.
+    hours = line([(0, 0, 115.37, 10), (0, 0, 50, Offer((40.0,), fixed_per_h=1))])
+    schedule = checked(hours, units_of(2), rules=LOSSY, options=Options(gap=0, reserve_share=0.1))
+    assert schedule.on.all()
