@@ -1,10 +1,12 @@
 """The day in a few plain lines."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import polars as pl
 
+from pima_core.arrays import Matrix
 from pima_core.report.answers import answer_counts
 from pima_core.report.day import Day
 from pima_core.report.day_tables import mean_price
@@ -13,6 +15,7 @@ from pima_core.report.names import bus_name, whereabouts
 from pima_core.report.page import counted, dollars, number, percent
 from pima_core.report.simulated import Simulated
 from pima_core.settlement.books import imbalance
+from pima_core.settlement.records import Periods
 
 _NOTICED_MWH = 0.05
 _IN_MARKET = ("in the day-ahead market", "in real time")
@@ -62,7 +65,7 @@ def _replay(day: Day) -> str:
         first = failed.sort("time").row(0, named=True)
         trouble = (
             f" The replay has no answer in {counted(len(failed), 'interval')}, first at "
-            f"{day.clock_time(first['time'])}. {first['cause'] or ''}"
+            f"{day.clock_time(first['time'])}: {first['cause'].rstrip('.')}."
         )
     if not len(replayed):
         return trouble
@@ -155,18 +158,26 @@ def _congestion(day: Day) -> str:
 
 
 def _lost_energy(day: Day) -> str:
-    def amounts(column: str) -> str:
-        mwh = [getattr(each, column).sum() * each.length_h for each in day.markets.values()]
+    def amounts(mw: Callable[[Periods], Matrix]) -> str:
+        mwh = [mw(each).sum() * each.length_h for each in day.markets.values()]
         return " and ".join(
             f"{number(each, 0 if each >= 100 else 1)} MWh {when}"
             for each, when in zip(mwh, _IN_MARKET, strict=False)
             if each >= _NOTICED_MWH
         )
 
-    shed, curtailed = amounts("shed_mw"), amounts("curtailed_mw")
-    return (f"Load was shed: {shed}." if shed else "No load was shed.") + (
-        f" Output was curtailed: {curtailed}." if curtailed else " No output was curtailed."
-    )
+    shed, curtailed = amounts(lambda each: each.shed_mw), amounts(lambda each: each.curtailed_mw)
+    lines = [
+        f"Load was shed: {shed}." if shed else "No load was shed.",
+        f"Output was curtailed: {curtailed}." if curtailed else "No output was curtailed.",
+    ]
+    if surplus := amounts(lambda each: each.surplus_mw):
+        mwh = sum(each.surplus_mw.sum(axis=0) * each.length_h for each in day.markets.values())
+        bus = bus_name(day.grid, int(np.argmax(mwh)))
+        lines.append(f"There was a surplus of {surplus}, the most at bus {bus}.")
+    if short := amounts(lambda each: np.maximum(each.required_mw - each.held_mw, 0.0)):
+        lines.append(f"Reserve fell short by {short}.")
+    return " ".join(lines)
 
 
 def _interval_risk(day: Day) -> str:
@@ -189,8 +200,8 @@ def _certificates(day: Day) -> str:
     if certified == cases:
         return f"Every real-time answer ({cases:,} in all) is certified optimal."
     return (
-        f"Of {counted(cases, 'real-time case')}, {certified:,} are certified optimal, "
-        f"{answered - certified:,} have an answer that is not, and {cases - answered:,} have none."
+        f"Real-time cases: {certified:,} of {cases:,} certified optimal, "
+        f"{answered - certified:,} with an answer that is not, and {cases - answered:,} with none."
     )
 
 

@@ -102,7 +102,7 @@ def test_shedding_and_uncertified_answers_are_among_the_findings(tmp_path):
         study.real_time(study.parse_time(AT), tmp_path / file)
     text = text_of(write_report(study, DAY, tmp_path / "day.html"))
     assert "66.67 % of the scenarios shed load (95 % interval: 20.77 % to 93.85 %)" in text
-    assert "Of 6 real-time cases, 3 are certified optimal, 0 have an answer that is not" in text
+    assert "3 of 6 certified optimal, 0 with an answer that is not, and 3 with none" in text
 
 
 def test_at_any_moment_the_parts_add_up_to_each_price(run_study):

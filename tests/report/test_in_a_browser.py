@@ -226,6 +226,25 @@ def test_on_a_phone_nothing_overflows_and_a_tap_chooses_a_bus(page, study):
     phone.close()
 
 
+def test_a_surplus_and_intervals_with_no_answer_are_named(page, tmp_path):
+    # The units' minimums add up to 70 MW, and at 03:00 the load is 60.
+    path = write_study(tmp_path, must_run=True, real_time={"ramps": False})
+    for name in ("forecast.csv", "actual.csv"):
+        series = (tmp_path / name).read_text()
+        (tmp_path / name).write_text(re.sub("(05T07:..Z),[^,]*,[^,]*", r"\1,10,50", series))
+    study = StudyRunner.open(path)
+    study.commit(DAY)
+    study.replay(DAY, [3])
+    reader = Reader(page).open(write_report(study, DAY, tmp_path / "none.html"))
+    assert "a surplus of 10.0 MWh in the day-ahead market" in page.inner_text("#findings")
+    assert "no answer in 12 intervals, first at 03:00: minimum" in page.inner_text("#findings")
+
+    study.replay(DAY, [2, 3])
+    reader.open(write_report(study, DAY, tmp_path / "some.html")).go_to("real time", 3 * 12)
+    assert reader.text("status").startswith("This interval has no answer: minimum output of 70 MW")
+    assert reader.hover(reader.part("map"), *reader.bus_point(2)) == "Bus 3Zone 2No price"
+
+
 def test_the_case_study_opens_with_every_picture(page, study):
     page.goto((study.folder / "index.html").as_uri())
     widths = page.eval_on_selector_all("img", "all => all.map(img => img.naturalWidth)")

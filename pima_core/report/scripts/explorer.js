@@ -111,7 +111,7 @@ class Explorer {
   status(name, sorted) {
     if (!this.period) {
       const cause = this.data.causes[this.slot];
-      return cause ? `This interval has no answer. ${cause}` : "This interval was not replayed.";
+      return cause ? `This interval has no answer: ${cause}` : "This interval was not replayed.";
     }
     const [low, high] = [sorted[0], sorted.at(-1)].map((value) => number(value, 2));
     const count = this.period.rows.length;
