@@ -38,7 +38,8 @@ def _series(
     path: Path, grid: Grid, wanted_s: int, zone: str, reading: Reading, notes: list[str]
 ) -> Series:
     """A scenario table with a time for each row, on steps of `wanted_s`."""
-    table = read_timed(path, grid, zone, reading, wanted_s, notes)
+    said: list[str] = []
+    table = read_timed(path, grid, zone, reading, wanted_s, said)
     smooth = reading.interpolate_actuals and wanted_s == INTERVAL_S
     parts = [table.on_steps(block, wanted_s, grid if smooth else None) for block in table.blocks]
     # A fuel's price for a day may reach past the other columns.
@@ -47,7 +48,6 @@ def _series(
     ]
     step_s = np.unique(np.concatenate(within_days or [own_s for own_s, _ in parts]))
     values = np.empty((len(step_s), len(table.rows.columns)))
-    said: list[str] = []
     for block, (own_s, own) in zip(table.blocks, parts, strict=True):
         for missing_s in np.setdiff1d(step_s, own_s, assume_unique=True)[:1].tolist():
             cause = (
@@ -58,7 +58,8 @@ def _series(
             raise table.fault(block, int(period), cause)
         values[:, table.columns_of(block)] = own[np.searchsorted(own_s, step_s), 0]
         said += _step_notes(path.name, table, block, own_s, wanted_s, smooth)
-    notes += dict.fromkeys(said)
+    # Notes go into reports, which others read: they name the file but not its folder.
+    notes += dict.fromkeys(note.replace(str(path), path.name) for note in said)
     return Series((step_s - table.shift_s).astype("datetime64[s]"), table.rows.columns, values)
 
 

@@ -9,11 +9,11 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from pima_core.arrays import Indices, Mask, Times
-from pima_core.errors import InputError, suggestion
+from pima_core.errors import InputError
 from pima_core.formats.columns import refuse, refuse_repeats
+from pima_core.formats.generator_columns import generator_columns
 from pima_core.formats.series import HOUR_S, Reading, clock_seconds
 from pima_core.formats.table import Table, folded, read_table
-from pima_core.formats.table.header import shown
 from pima_core.formats.time_columns import TimeColumns, is_time_column
 from pima_core.grid.model import Grid
 from pima_core.grid.system import Units
@@ -81,19 +81,9 @@ def _wide(
     table: Table, time: TimeColumns, grid: Grid, starts: _Starts
 ) -> tuple[Times, Indices, Mask]:
     """One column for each generator; the arrays broadcast to (rows, columns)."""
-    names = grid.generators.names
-    known = {spell(name): unit for spell in (folded, str) for unit, name in enumerate(names)}
-    columns: dict[int, str] = {}
-    for column in (column for column in table.columns if column not in time.names):
-        unit = known.get(column, known.get(folded(column), known.get(column.removesuffix(".0"))))
-        if unit is None and table.holds_remarks(column, names):
-            _log.warning("%s", table.passed_over(column))
-            continue
-        if unit is None:
-            cure = suggestion(column[:200], names) or ' Name one, or use "generator" and "on".'
-            raise table.fault(None, None, f"{shown(column)} is not a generator of this grid.{cure}")
-        if columns.setdefault(unit, column) != column:
-            raise table.fault(None, column, f"it repeats {shown(columns[unit])}. Remove one.")
+    given = (column for column in table.columns if column not in time.names)
+    cure = 'Name one, or use "generator" and "on".'
+    columns = generator_columns(table, given, grid.generators.names, cure)
     stamps = starts(None)
     refuse_repeats(table, time.stamp, stamps, "time")
     is_on = np.array([table.flags(column) for column in columns.values()], dtype=bool)

@@ -74,7 +74,9 @@ def test_the_first_week_of_july_is_not_the_seventh_of_each_month():
     system = study("excel-dates-first-week", NEW_YORK)
     assert str(system.forecast.times[0]) == "2025-07-01T04:00:00"
     assert np.diff(system.forecast.times).astype(int).tolist() == [3600] * 167
-    assert any("read with the month first" in note for note in system.notes)
+    assert any(
+        n.startswith("forecast.csv: dates are read with the month first") for n in system.notes
+    )
 
 
 @pytest.mark.parametrize(
