@@ -1,6 +1,7 @@
 """What is assumed of a unit where its data say nothing."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -44,7 +45,7 @@ def assumptions(generators: Generators) -> tuple[np.ndarray, dict[str, Vector]]:
 
 def strange_fuels(fuels: Sequence[str], live: Mask) -> list[str]:
     """A note that names the fuels that were not understood, if there are any."""
-    names = sorted({fuels[unit] for unit in np.flatnonzero(live)} - KNOWN)
+    names = sorted(set(compress(fuels, live)) - KNOWN)
     note = (
         f"These fuels are not understood, and their units are taken to be thermal: "
         f"{listed(names, 20)}. Write wind, solar, hydro, nuclear, coal, gas, oil or other."
@@ -54,10 +55,10 @@ def strange_fuels(fuels: Sequence[str], live: Mask) -> list[str]:
 
 def trips_per_h(mttf_h: Vector, outage_share: Vector, mttr_h: Vector) -> Vector | None:
     """1 / MTTF. Where that is 0, it follows from the forced outage rate, MTTR / (MTTF + MTTR)."""
-    known = (outage_share > 0) & (outage_share < 1)
+    known = (outage_share > 1e-12) & (outage_share < 1)
     implied_h = np.divide(
         mttr_h * (1 - outage_share), outage_share, out=np.zeros(len(mttr_h)), where=known
     )
     hours = np.where(mttf_h > 0, mttf_h, implied_h)
-    rate = np.divide(1.0, hours, out=np.zeros(len(hours)), where=hours > 0)
+    rate = np.divide(1.0, hours, out=np.zeros(len(hours)), where=hours > 1e-12)
     return rate if rate.any() else None

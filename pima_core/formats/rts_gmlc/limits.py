@@ -28,7 +28,8 @@ def with_limits(
 
     `found` are the simulations' series, with the kinds of column that pointers have.
     """
-    names, renewable = generators.names, generators.in_service & ~units.committable
+    names, is_store = generators.names, np.array(generators.fuels) == "storage"
+    renewable = generators.in_service & ~units.committable & ~is_store
     columns = [dict(zip(series.columns, series.values.T, strict=True)) for series in found]
     own_min_mw = amounts(table, "PMin MW", 0.0, signed=True)
     min_mw, max_mw = generators.min_mw.copy(), generators.max_mw.copy()

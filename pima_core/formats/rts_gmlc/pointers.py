@@ -77,6 +77,7 @@ class Pointers:
         """Those that bear on the grid's loads, units in service and requirements."""
         known = self._objects(grid)
         live = dict(zip(grid.generators.names, grid.generators.in_service, strict=True))
+        fuel = dict(zip(grid.generators.names, grid.generators.fuels, strict=True))
         pointers: dict[tuple[str, str, str], Pointer] = {}
         passed = []
         for row in self._rows:
@@ -84,7 +85,8 @@ class Pointers:
             if (name := known.get(kind, {}).get(folded(row.written))) is None:
                 passed.append(row)
             elif kind in ("zone", "reserve") or live[name]:
-                if (path := self._folder.find(row.file)) is None and kind == "inflow":
+                path = self._folder.find(row.file)
+                if kind == "inflow" and (path is None or fuel[name] == "storage"):
                     passed.append(row)
                     continue
                 if path is None:

@@ -54,6 +54,7 @@ def read_reserves(
             if folded(named.product.name) in _PUBLISHED:
                 rows.append(replace(named, categories=_HOLDERS if is_published else ()))
     if not rows:
+        folder.notes.append("The data have no reserves, so [reserves] from_data changes nothing.")
         return None
 
     count, buses = len(grid.generators), grid.buses

@@ -46,6 +46,11 @@ def read_system(
     generators, units = read_generators(source, table, buses)
     name = "RTS-GMLC" if folder is None else folder.resolve().name
     grid = Grid(name, buses, generators, read_branches(source, buses), read_dc_lines(source, buses))
+    if storage:
+        grid, units = with_stores(source, table, grid, units)
+    else:
+        stores = np.array(generators.fuels) == "storage"
+        source.note("Without [data] storage, these stores stay out", generators.names, stores)
     listed = Pointers(source)
     if reserves:
         grid = replace(
@@ -57,13 +62,10 @@ def read_system(
         for simulation in SIMULATIONS
         if (own := [each for each in pointers if each.simulation == simulation])
     }
-    generators, units = with_limits(source, table, generators, units, [*found.values()], pointers)
+    generators, units = with_limits(
+        source, table, grid.generators, units, [*found.values()], pointers
+    )
     grid = replace(grid, generators=generators)
-    if storage:
-        grid, units = with_stores(source, table, grid, units)
-    else:
-        stores = np.array(generators.fuels) == "storage"
-        source.note("Without [data] storage, these stores stay out", generators.names, stores)
 
     for simulation, raw in found.items():
         step_s, wanted_s = steps_s[simulation], _STEPS_S[simulation]

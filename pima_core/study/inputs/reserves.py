@@ -80,8 +80,9 @@ def _reserves(file: StudyFile, system: System) -> Reserves | None:
     )
 
 
-def _of_data(file: StudyFile, grid: Grid) -> Reserves:
-    if grid.reserves is not None:
+def _of_data(file: StudyFile, grid: Grid) -> Reserves | None:
+    """A folder in the RTS-GMLC format may well have none, as Prescient's own do."""
+    if grid.reserves is not None or file.settings.data.source == "rts-gmlc":
         return grid.reserves
     if (case := file.settings.data.case) is not None:
         read_grid(file.resolve(case), reserves=True)  # Says what is wrong with the case's.
