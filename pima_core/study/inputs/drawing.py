@@ -23,6 +23,8 @@ class Purpose(IntEnum):
 
     TRAINING = 1
     REAL_TIME = 2
+    DAYS = 3
+    RANKS = 4
 
 
 @dataclass(frozen=True, eq=False)
