@@ -92,6 +92,14 @@ def tables(
     return found
 
 
+def check_folder(out: Path) -> Path:
+    """Refuses an `out` that cannot be a folder; gives the nearest one that exists."""
+    nearest = next(place for place in (out, *out.absolute().parents) if place.exists())
+    if not nearest.is_dir():
+        raise InputError(f"--out: {out} is a file, or lies under one. Name a folder.")
+    return nearest
+
+
 @contextmanager
 def writing(
     out: Path, names: Sequence[str] = TABLES
@@ -100,10 +108,7 @@ def writing(
 
     `names` are all that a run of this kind may write, in the order in which they appear.
     """
-    nearest = next(place for place in (out, *out.absolute().parents) if place.exists())
-    if not nearest.is_dir():
-        raise InputError(f"--out: {out} is a file, or lies under one. Name a folder.")
-    staging = nearest / f".pima-{uuid.uuid4().hex}.partial"
+    staging = check_folder(out) / f".pima-{uuid.uuid4().hex}.partial"
     try:
         staging.mkdir()
     except OSError as error:

@@ -110,9 +110,9 @@ def risk_tables(batches: Sequence[Outcomes]) -> dict[str, pl.DataFrame]:
     }
 
 
-def probability(name: str, events: Vector, count: int) -> dict[str, Vector]:
+def probability(name: str, events: Vector, count: int | Vector) -> dict[str, Vector]:
     """Wilson's interval, unlike the normal one, is not empty when nothing was seen."""
-    trials = count or np.nan
+    trials = np.where(count, count, np.nan)
     share, spread = events / trials, Z_95**2 / trials
     centre = (share + spread / 2) / (1 + spread)
     half = np.sqrt(spread * (share * (1 - share) + spread / 4)) / (1 + spread)

@@ -9,30 +9,36 @@ from typing import Literal
 from zoneinfo import ZoneInfo
 
 from pima_core.arrays import Vector
+from pima_core.errors import InputError
 from pima_core.grid.model import Grid
 from pima_core.grid.rules import Rules
 from pima_core.grid.system import System
 from pima_core.results.summaries import Findings
 from pima_core.study import check
-from pima_core.study.clock import Clock, parse_date
+from pima_core.study.clock import DAY, Clock, parse_date
 from pima_core.study.config.settings import Settings
 from pima_core.study.config.study_file import StudyFile
 from pima_core.study.day_ahead import commit as day_ahead
 from pima_core.study.day_ahead import training
 from pima_core.study.day_ahead.hour import Hour
 from pima_core.study.day_ahead.interval import with_commitment
-from pima_core.study.days import replay
+from pima_core.study.days import backtest, replay, simulate
+from pima_core.study.days.in_process import SimulatedDays, simulate_plan
+from pima_core.study.days.plan import DaysRequest, Plan, latest_simulation
 from pima_core.study.inputs.inputs import Inputs
 from pima_core.study.real_time import run as real_time
 from pima_core.study.real_time import run_plan
 from pima_core.study.store.steps import COMMIT, is_whole
 from pima_core.study.store.store import Store
 from pima_core.study.summaries import (
+    BacktestDay,
     CommitmentSummary,
     ReplaySummary,
     Run,
     RunSummary,
     SamplingSummary,
+    Simulation,
+    SimulationSummary,
     TrainingSummary,
 )
 
@@ -112,6 +118,16 @@ class StudyRunner:
     def hours(self, day: date, only: Sequence[int] | None = None) -> list[datetime]:
         """The day's 23, 24 or 25 hours in UTC, or those that a local clock shows as `only`."""
         return self.clock.hours(day, only)
+
+    def days(self, first: date, last: date | None = None) -> list[date]:
+        """Every day from one to the other. Refuses any that the forecast does not cover."""
+        if last is not None and last < first:
+            raise InputError(f"--to {last} is before --date {first}. Give the earlier day first.")
+        days = []
+        for later in range(((last or first) - first).days + 1):
+            days.append(first + later * DAY)
+            self.require_day(days[-1])
+        return days
 
     def check(self) -> Findings:
         """Reads every input, and says what was understood."""
@@ -225,6 +241,63 @@ class StudyRunner:
     ) -> ReplaySummary:
         """Clears every interval of the day, or of some clock hours, against actuals."""
         return replay.replay_day(self.inputs, self.store, day, hours, progress)
+
+    def check_simulation(self, request: DaysRequest) -> None:
+        """Refuses what `prepare_simulation` would, and writes nothing."""
+        simulate.checked_plan(self.inputs, self.store, request)
+
+    def prepare_simulation(self, request: DaysRequest) -> Simulation:
+        """The first step of simulating whole days. It takes up what a killed run finished."""
+        plan = simulate.checked_plan(self.inputs, self.store, request)
+        return simulate.prepare_simulation(self.inputs, self.store, plan)
+
+    def simulate_part(
+        self, simulation: Simulation, part: int, progress: Progress = _silent
+    ) -> None:
+        """The second step, for each of `simulation.pending`, on any worker that sees the store."""
+        simulate.simulate_part(self.inputs, self.store, simulation, part, progress)
+
+    def finish_simulation(
+        self, simulation: Simulation, out: Path | None = None
+    ) -> SimulationSummary:
+        """The last step: stores the days, and writes an exported run's tables to `out`."""
+        return simulate.finish_simulation(self.inputs, self.store, simulation, out)
+
+    def simulated_days(
+        self,
+        request: DaysRequest,
+        out: Path | None = None,
+        threads: int | None = None,
+        progress: Progress = _silent,
+    ) -> SimulatedDays:
+        """All three steps, on threads of this process."""
+        request = replace(request, export=out is not None or bool(request.detail))
+        plan = Plan.of(self.inputs, self.store, request)
+        return simulate_plan(self.inputs, self.store, plan, out, threads, progress)
+
+    def latest_simulation(self, day: date) -> str | None:
+        """The `run` of the day's newest stored simulation that is not out of date."""
+        return latest_simulation(self.inputs, self.store, day)
+
+    def check_backtest(self, first: date, last: date, draw: int | None = None) -> list[date]:
+        """The days of a backtest. Refuses any that lacks a forecast or actuals."""
+        days = self.days(first, last)
+        backtest.check_backtest(self.inputs, days, draw)
+        return days
+
+    def backtest_day(
+        self,
+        day: date,
+        draw: int | None = None,
+        threads: int | None = None,
+        progress: Progress = _silent,
+    ) -> BacktestDay:
+        """Commits, simulates, replays and scores a day, which starts from the one before."""
+        return backtest.backtest_day(self.inputs, self.store, day, draw, threads, progress)
+
+    def backtest_result(self, days: Sequence[date], draw: int | None = None) -> backtest.Backtest:
+        """The scores of days that `backtest_day` has done."""
+        return backtest.backtest_result(self.inputs, self.store, days, draw)
 
     def hour(self, time: datetime) -> Hour:
         """The committed hour that holds a time."""

@@ -181,6 +181,7 @@ class Simulation:
     key: str
     scratch: str
     """Its folder of work in progress, inside the store."""
+    errors: Literal["history", "noise", "given"]
     warnings: tuple[str, ...] = ()
 
 
@@ -206,6 +207,11 @@ class SimulationSummary:
     tail_cost: Estimate | None
     """The mean of the dearest 5 %."""
     shed_probability: Chance | None
+    surplus_probability: Chance | None
+    overload_probability: Chance | None
+    """Of a flow above its limit at some time of the day."""
+    reserve_short_probability: Chance | None
+    """None without reserves, too."""
     shed_mwh: Band | None
     curtailed_mwh: Band | None
     unanswered: int
