@@ -40,8 +40,6 @@ def render(template: str, **values: Any) -> bytes:
         loader=jinja2.PackageLoader("pima_core.report"),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     templates.globals |= {"script": embedding.script, "plotly": embedding.plotly}
     templates.filters["packed"] = embedding.packed

@@ -11,6 +11,7 @@ _AMOUNTS = {
     "shed": "Load shed",
     "curtailed": "Output curtailed",
     "surplus": "Surplus",
+    "overload": "Overload",
     "reserve_short": "Reserve short",
 }
 
@@ -33,7 +34,7 @@ def costs(simulated: Simulated) -> Table:
 
 
 def amounts(simulated: Simulated) -> Table:
-    """Shedding and curtailment, and a surplus or a reserve shortage where any day has one."""
+    """Shedding and curtailment, and each other breach that any day has."""
     risk = simulated.risk
     rows = [
         (label, with_interval(risk, f"{name}_probability"), with_error(risk, f"mean_{name}_mwh", 1))

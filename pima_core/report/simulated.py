@@ -22,7 +22,7 @@ class Simulated:
 
     @classmethod
     def of(cls, day: Day) -> "Simulated":
-        return cls(day, None)
+        return cls(day, day.study.latest_simulation(day.operating_day))
 
     def table(self, name: str, /, **match: str) -> pl.DataFrame:
         """This run's rows of a stored table, with the given values in some columns."""
