@@ -19,7 +19,6 @@ from pima_core.study.days.simulate import (
     Progress,
     cleared_part,
     finish_simulation,
-    keep_part,
     laid_out,
     stored_tables,
 )
@@ -103,9 +102,9 @@ def simulate_plan(
 
         def resumed(part: int) -> Part:
             if part not in simulation.pending:
-                return Part(part_path(folder, part).read_bytes())
+                return Part.read(part_path(folder, part))
             cleared = _part(plan, part)
-            keep_part(store, simulation, part, cleared)
+            cleared.write(part_path(folder, part))
             return cleared
 
         parts = [] if simulation.done else _on_threads(resumed, simulation.parts, threads, progress)

@@ -1,6 +1,6 @@
 """A cleared part of a simulation as one file, from which any one array can be read alone."""
 
-import io
+import uuid
 import zipfile
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,36 +18,34 @@ _WHOLE = (
     *("cost", "shed_mw", "curtailed_mw", "surplus_mw", "overload_mw", "path", "certified"),
     *("mwh", "revenue", "settlement", "unit_cost"),
 )
-_LAYERED = ("prices", "zone_shed_mw", "reserve_price", "reserve_short_mw", "stored_mwh")
-"""Kept by place, zone, requirement or store, so that risk holds one of them at a time."""
+_LAYERED = {
+    **dict.fromkeys(
+        ("prices", "zone_shed_mw", "reserve_price", "reserve_short_mw", "stored_mwh"), 2
+    ),
+    **dict.fromkeys(("lmp", "dispatch_mw"), 1),
+}
+"""Cut along an axis, so that one place, requirement, store or detailed day is read at a time."""
 
 
 @dataclass(frozen=True, eq=False)
 class Part:
-    """Its arrays are those of `DayOutcomes`. The archive's checksums guard each as it is read."""
+    """The arrays of `DayOutcomes`, in memory or in a file whose checksums guard each one."""
 
-    source: Path | bytes
+    source: dict[str, np.ndarray] | Path
 
     @classmethod
     def of(cls, outcomes: DayOutcomes, seconds: float) -> "Part":
         """Of the causes it keeps each day's first."""
         arrays = {name: getattr(outcomes, name) for name in _WHOLE}
-        for name in _LAYERED:
-            layers = np.moveaxis(getattr(outcomes, name), 2, 0)
-            arrays |= {f"{name}.{k}": np.ascontiguousarray(each) for k, each in enumerate(layers)}
-        for name in ("lmp", "dispatch_mw"):
-            layers = np.moveaxis(getattr(outcomes, name), 1, 0)
-            arrays |= {f"{name}.{k}": np.ascontiguousarray(each) for k, each in enumerate(layers)}
+        for name, axis in _LAYERED.items():
+            layers = np.moveaxis(getattr(outcomes, name), axis, 0)
+            arrays |= {f"{name}.{k}": each for k, each in enumerate(layers)}
+        arrays = {name: _compact(array) for name, array in arrays.items()}
         first = {day: cause for (_, day), cause in sorted(outcomes.causes.items(), reverse=True)}
+        causes = [first.get(day) for day in range(len(outcomes.names))]
         frames = {
-            "days": pl.DataFrame(
-                {
-                    "scenario": list(outcomes.names),
-                    "cause": [first.get(day) for day in range(len(outcomes.names))],
-                },
-                schema={"scenario": pl.String, "cause": pl.String},
-            ),
-            "detailed": pl.Series("scenario", outcomes.detailed, pl.String).to_frame(),
+            "days": _text(scenario=outcomes.names, cause=causes),
+            "detailed": _text(scenario=outcomes.detailed),
             "places": pl.DataFrame(list(outcomes.places), ["kind", "name"], orient="row"),
             "binding": outcomes.binding,
             "binds": outcomes.binds,
@@ -55,31 +53,53 @@ class Part:
         for name, frame in frames.items():
             arrays[name] = np.frombuffer(frame.write_ipc(None).getvalue(), np.uint8)
         arrays |= {"pivots": outcomes.pivots.astype(np.int32), "seconds": np.array(seconds)}
-        buffer = io.BytesIO()
-        np.savez(buffer, **arrays)
-        return cls(buffer.getvalue())
+        return cls(arrays)
 
-    @property
-    def contents(self) -> bytes:
-        return self.source.read_bytes() if isinstance(self.source, Path) else self.source
+    @classmethod
+    def read(cls, path: Path) -> "Part":
+        """Into memory."""
+        with np.load(path) as arrays:
+            return cls(dict(arrays))
 
-    def is_sound(self) -> bool:
-        """Whether it is there, and as it was written."""
-        try:
-            with zipfile.ZipFile(self._file()) as archive:
-                return archive.testzip() is None
-        except (OSError, zipfile.BadZipFile):
-            return False
+    def write(self, path: Path) -> None:
+        """All at once. If a power cut spoils it, `is_sound` will tell."""
+        assert isinstance(self.source, dict)
+        partial = path.with_name(f".{uuid.uuid4().hex}.npz")
+        np.savez(partial, allow_pickle=False, **self.source)
+        partial.replace(path)
 
     def array(self, name: str, layer: int | None = None) -> np.ndarray:
-        with np.load(self._file()) as arrays:
-            return np.asarray(arrays[name if layer is None else f"{name}.{layer}"])
+        """Not to be written to."""
+        name = name if layer is None else f"{name}.{layer}"
+        if isinstance(self.source, dict):
+            array = self.source[name]
+        else:
+            with np.load(self.source) as arrays:
+                array = arrays[name]
+        return np.broadcast_to(0.0, array.shape[:2]) if array.ndim == 3 else array
 
     def frame(self, name: str) -> pl.DataFrame:
         return pl.read_ipc(self.array(name).tobytes())
 
-    def _file(self) -> Path | io.BytesIO:
-        return self.source if isinstance(self.source, Path) else io.BytesIO(self.source)
+
+def _compact(array: np.ndarray) -> np.ndarray:
+    """Most days shed nothing, so zeros are kept as their shape alone, with an empty third axis."""
+    if array.dtype == np.float64 and not array.any():
+        return np.empty((*array.shape, 0))
+    return np.ascontiguousarray(array)
+
+
+def _text(**columns: Sequence[str | None]) -> pl.DataFrame:
+    return pl.DataFrame([pl.Series(name, list(each), pl.String) for name, each in columns.items()])
+
+
+def is_sound(path: Path) -> bool:
+    """Whether a part's file is there, and as it was written."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.testzip() is None
+    except (OSError, zipfile.BadZipFile):
+        return False
 
 
 def part_path(folder: Path, part: int) -> Path:

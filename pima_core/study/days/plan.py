@@ -88,9 +88,10 @@ class Plan:
             days = DrawnDays.of(inputs, request.day, count, ramped, warnings)
             run, days_key = f"draw-{count}", days.key
         else:
-            for hour in market_day.hours:
-                # A zone that cannot be spread is refused here, not later on a worker.
-                ColumnMap.of(hour.grid, given.columns)
+            # A zone that cannot be spread is refused here, not later on a worker.
+            grids = (hour.grid for hour in market_day.hours)
+            for grid in {(grid.buses.load_mw != 0).tobytes(): grid for grid in grids}.values():
+                ColumnMap.of(grid, given.columns)
             days, days_key = given, _content_hash(given)
             run = f"file-{days_key[:12]}"
         hashes = dict(inputs.hashes)

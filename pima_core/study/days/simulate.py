@@ -19,7 +19,7 @@ from pima_core.results import export
 from pima_core.study.days import tables
 from pima_core.study.days.brief import summarise, unanswered_warning
 from pima_core.study.days.drawing.drawn_days import DrawnDays
-from pima_core.study.days.parts import Part, part_path
+from pima_core.study.days.parts import Part, is_sound, part_path
 from pima_core.study.days.plan import (
     DaysRequest,
     Plan,
@@ -94,7 +94,7 @@ def laid_out(inputs: Inputs, store: Store, plan: Plan) -> Simulation:
         folder.mkdir(parents=True, exist_ok=True)
         write_atomically(folder / "orders.json", orders.model_dump_json().encode())
     store.sweep()
-    pending = tuple(k for k in range(stored.parts) if not Part(part_path(folder, k)).is_sound())
+    pending = tuple(k for k in range(stored.parts) if not is_sound(part_path(folder, k)))
     return replace(stored, pending=pending, done=False, scratch=plan.scratch)
 
 
@@ -107,7 +107,7 @@ def simulate_part(
         orders = _orders(store, simulation)
         market_day, days = _taken_up(inputs, store, simulation, orders, part)
         cleared = cleared_part(market_day, days, orders.detail, started, progress)
-        keep_part(store, simulation, part, cleared)
+        cleared.write(part_path(store.scratch_folder(simulation.scratch), part))
     except FileNotFoundError as error:
         step = simulation_step(inputs, store, simulation.day, simulation.id, simulation.key)
         if not step.finished():
@@ -149,12 +149,6 @@ def cleared_part(
 
     outcomes = simulate_days(market_day, days, set(detail) & set(days.names), progress)
     return Part.of(outcomes, time.perf_counter() - started)
-
-
-def keep_part(store: Store, simulation: Simulation, part: int, cleared: Part) -> None:
-    """Its checksums tell a rerun if a power cut has spoilt it."""
-    path = part_path(store.scratch_folder(simulation.scratch), part)
-    write_atomically(path, cleared.contents, durable=False)
 
 
 def finish_simulation(
@@ -220,7 +214,7 @@ def _written(
                 "write": time.perf_counter() - started,
             }
             summary = summarise(simulation, parts, found, seconds)
-            run = pl.lit(simulation.id).alias("run")
+            run = pl.lit(simulation.id, pl.Enum([simulation.id])).alias("run")
             named = {name: frame.select(run, pl.all()) for name, frame in found.items()}
             step.publish(named, summary, inputs.settings.seed, orders.hashes)
     return summary

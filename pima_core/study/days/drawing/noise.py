@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 
 from pima_core.arrays import Indices, Matrix, Vector
-from pima_core.grid.scenarios import read_off
+from pima_core.grid.scenarios import ColumnMap, read_off
 from pima_core.study.clock import HOUR, INTERVAL
-from pima_core.study.inputs.inputs import Inputs
+from pima_core.study.inputs.inputs import Inputs, rows_at
 
 PER_HOUR = HOUR // INTERVAL
 
@@ -83,6 +83,10 @@ class Noise:
 
 
 def forecast_mw(inputs: Inputs, day: date, columns: Sequence[str]) -> Matrix:
-    """What the hours' grids say of some columns, shaped (intervals, columns)."""
-    hourly = [read_off(inputs.forecast_grid(hour), columns)[1] for hour in inputs.clock.hours(day)]
-    return np.repeat(hourly, PER_HOUR, axis=0)
+    """What the forecast means for loads, zones and availability, shaped (intervals, columns)."""
+    grid, forecast, hours = inputs.system.grid, inputs.system.forecast, inputs.clock.hours(day)
+    told = forecast.values[rows_at(forecast, hours)] if forecast.columns else np.empty((1, 0))
+    mapping = ColumnMap.of(grid, forecast.columns)
+    state = np.hstack([mapping.load_mw(told), np.minimum(mapping.own_limits_mw(told)[1], 1e7)])
+    hourly = np.broadcast_to((read_off(grid, columns)[0] @ state.T).T, (len(hours), len(columns)))
+    return np.repeat(hourly, PER_HOUR, axis=0) * inputs.day_factors(columns, day)
