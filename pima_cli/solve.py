@@ -28,6 +28,12 @@ def solve(
     summary_only: Annotated[
         bool, typer.Option("--summary-only", help="Write only summary.parquet.")
     ] = False,
+    reserves: Annotated[
+        bool, typer.Option("--reserves", help="Clear the case's mpc.reserves together with energy.")
+    ] = False,
+    losses: Annotated[
+        bool, typer.Option("--losses", help="Count marginal losses, at the case's own flows.")
+    ] = False,
 ) -> None:
     """Clear one grid file for any number of scenarios, with no study and no server.
 
@@ -37,13 +43,14 @@ def solve(
         raise InputError("--summary-only writes no flows and no prices. Drop it, or the other.")
     with terminal.progress(f"Solving {case.name}") as say:
         from pima_core.formats.matpower import read_grid
+        from pima_core.grid.rules import Rules
         from pima_core.results.bare_case import solve_case
         from pima_core.results.export import Kept
         from pima_flows.summary_lines import outcome_lines
 
-        grid = read_grid(case)
+        grid, rules = read_grid(case, reserves), Rules(reserves=reserves, losses=losses)
         kept = Kept.of(grid, flows, buses, summary_only)
-        outcome, seconds = solve_case(grid, scenarios, method, out, kept, say)
+        outcome, seconds = solve_case(grid, rules, scenarios, method, out, kept, say)
     last = {"Time per scenario": f"{1000 * seconds / outcome.count:,.3f} ms", "Files": str(out)}
     terminal.show(grid.name, outcome_lines(outcome, "scenario") | last)
-    terminal.finish(outcome.infeasible)
+    terminal.finish(outcome.infeasible + outcome.unsolved)

@@ -1,6 +1,7 @@
 """How kernels are compiled."""
 
 import logging
+import re
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -57,10 +58,21 @@ def named_for_sources(folder: Path) -> Callable[[Function], Function]:
 
     A new name also keeps Numba from unpickling the argument types of an earlier version.
     """
-    digest = zlib.crc32(b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py"))))
+    digest = zlib.crc32(b"".join(path.read_bytes() for path in sources_of(folder)))
 
     def rename(function: Function) -> Function:
         function.__qualname__ += f"_{digest:08x}"
         return function
 
     return rename
+
+
+def sources_of(folder: Path) -> list[Path]:
+    """The folder's files, and every module from which they import a step or a constant."""
+    own, root = sorted(folder.glob("*.py")), Path(__file__).parent
+    imported = {
+        root.joinpath(*module.split(".")).with_suffix(".py")
+        for path in own
+        for module in re.findall(r"from pima_core\.([\w.]+) import", path.read_text("utf-8"))
+    }
+    return sorted({*own, *imported})

@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 
 from pima_core.blas import one_blas_thread
+from pima_core.clearing.buffer import BY_BUS, Outputs
+from pima_core.clearing.loss_factors import with_losses
 from pima_core.clearing.problem.problem import Problem
-from pima_core.clearing.reference.fallback import clear_by_reference
+from pima_core.clearing.problem.statement import problem_of
 from pima_core.clearing.result import Result
-from pima_core.clearing.solver.search import Start, clear_certified, clear_once
-from pima_core.clearing.solver.sheet import Sheet
+from pima_core.clearing.solver.start import Start
+from pima_core.clearing.stream import METHODS, Stream
 from pima_core.errors import InputError, suggestion
 from pima_core.formats.scenarios import read_scenarios
 from pima_core.grid.model import Grid
 from pima_core.grid.rules import Rules
-from pima_core.grid.scenarios import ColumnMap, Scenarios
+from pima_core.grid.scenarios import Scenarios
+from pima_core.learning.guessing import guesser
 from pima_core.learning.model import Model
-
-METHODS = ("certified", "paper", "reference")
 
 _log = logging.getLogger(__name__)
 
@@ -32,15 +33,22 @@ class Market:
         if not isinstance(grid, Grid):
             raise InputError(f"A market takes a grid, such as read_grid(path) gives, not {grid!r}.")
         self.grid, self.rules = grid, rules or Rules()
-        self._prepared = lru_cache(maxsize=4)(self._prepare)
+        if self.rules.reserves and grid.reserves is None:
+            raise InputError(f"{grid.name}: reserves were asked for, but it has no mpc.reserves.")
+        self._problems = lru_cache(maxsize=4)(self._problem_of)
         self._starts = lru_cache(maxsize=4)(self._start_of)
 
     def __reduce__(self) -> tuple[type["Market"], tuple[Grid, Rules]]:
         return Market, (self.grid, self.rules)
 
-    @cached_property
+    @property
     def problem(self) -> Problem:
-        return Problem(self.grid, self.rules)
+        """With no scenario columns."""
+        return self._problems(())
+
+    def problem_for(self, columns: tuple[str, ...]) -> Problem:
+        """With the scenario columns that move it."""
+        return self._problems(columns)
 
     def clear(
         self,
@@ -60,25 +68,23 @@ class Market:
             raise InputError(
                 f'"{method}" is not a method: use {known}.{suggestion(str(method), METHODS)}'
             )
-        threads = _thread_count(threads)
+        threads = thread_count(threads)
         if model is not None and not isinstance(model, Model):
             raise InputError(f"model must be what train() gave, or None, not {model!r}.")
         batch = self._read(scenarios)
-        problem, columns = self.problem, self._prepared(batch.columns)
-        if not len(batch):
-            return Sheet.blank(problem, columns, batch, method).result()
-        with one_blas_thread():
-            if method == "reference":
-                return clear_by_reference(problem, columns, batch)
-            start = None if model is None else self._starts(model, batch.columns)
-            if method == "paper":
-                forecast = Scenarios(batch.columns, columns.forecast[None])
-                return clear_once(
-                    start or Start.central(problem, columns, forecast), batch, threads
-                )
-            return clear_certified(
-                start or Start.for_batch(problem, columns, batch), batch, threads
-            )
+        return self.stream(batch.columns, model, method, threads).clear(batch)
+
+    def stream(
+        self,
+        columns: tuple[str, ...],
+        model: Model | None = None,
+        method: str = "certified",
+        threads: int | None = None,
+        outputs: Outputs = BY_BUS,
+    ) -> Stream:
+        """For many batches with the same columns."""
+        start = None if model is None or method == "reference" else self._starts(model, columns)
+        return Stream(self._problems(columns), start, method, thread_count(threads), outputs)
 
     def _read(self, scenarios: Any) -> Scenarios:
         if scenarios is None:
@@ -87,16 +93,23 @@ class Market:
             return scenarios.contiguous()
         return read_scenarios(scenarios, self.grid).contiguous()
 
-    def _prepare(self, columns: tuple[str, ...]) -> ColumnMap:
-        return ColumnMap.of(self.grid, columns)
+    @cached_property
+    def _cleared_grid(self) -> Grid:
+        lacks_losses = self.rules.losses and self.grid.losses is None
+        return with_losses(self.grid, self.rules) if lacks_losses else self.grid
+
+    def _problem_of(self, columns: tuple[str, ...]) -> Problem:
+        return problem_of(self._cleared_grid, self.rules, columns)
 
     def _start_of(self, model: Model, columns: tuple[str, ...]) -> Start | None:
-        if not model.fits(self.problem):
+        problem = self._problems(columns)
+        if not model.fits(problem):
             _log.warning(
                 "The model was trained on another grid than %s, and is not used.", self.grid.name
             )
             return None
-        return model.start(self.problem, self._prepared(columns))
+        with one_blas_thread():
+            return Start.at(problem, model.active, guesser(model, problem.mapping))
 
 
 def train(market: Market, scenarios: Any, seed: int = 0) -> Model:
@@ -105,13 +118,15 @@ def train(market: Market, scenarios: Any, seed: int = 0) -> Model:
     Several thousand scenarios train a good one. The same seed gives the same model.
     """
     # JAX takes seconds to import, and only training and guessing need it.
-    from pima_core.learning.samples import label
+    from pima_core.learning.samples import solve_samples
     from pima_core.learning.training import fit
 
-    return fit(market.problem, label(market.problem, market._read(scenarios)), seed)
+    batch = market._read(scenarios)
+    problem = market.problem_for(batch.columns)
+    return fit(problem, solve_samples(problem, batch), seed)
 
 
-def _thread_count(threads: int | None) -> int:
+def thread_count(threads: int | None) -> int:
     if threads is None:
         usable = getattr(os, "sched_getaffinity", None)
         return len(usable(0)) if usable else os.cpu_count() or 1

@@ -83,7 +83,6 @@ def replay_lines(summary: ReplaySummary) -> Lines:
         **outcome_lines(summary.outcome, "interval"),
         "Energy shed": f"{summary.shed_mwh:,.1f} MWh",
         "Wind curtailed": f"{summary.wind_curtailed_mwh:,.1f} MWh",
-        "Models, by hour": _tally(summary.models),
         "Time": _REUSED if summary.reused else f"{summary.seconds:.1f} s",
         "Files": summary.folder,
     }

@@ -1,5 +1,6 @@
 """The answers to a batch of scenarios."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -8,15 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pima_core.arrays import Indices, Mask, Matrix, Vector
-from pima_core.clearing.problem.labels import Family, Positions, members
+from pima_core.clearing.digest import Digest
+from pima_core.clearing.problem.labels import Family, Positions, labels_of, members
 from pima_core.clearing.problem.problem import Problem
-from pima_core.grid.scenarios import ColumnMap, Scenarios
+from pima_core.grid.losses import PriceParts, price_parts
+from pima_core.grid.scenarios import Scenarios
 
-_NO_PRICE = 1e-9
+NO_PRICE = 1e-9
+"""A smaller shadow price is rounding."""
+NO_OVERLOAD_MW = 1e-7
 
 
 class Binding(NamedTuple):
-    """One entry for each row with a shadow price in each scenario, by scenario and then row."""
+    """One entry for each flow with a shadow price in each scenario, by scenario and then row."""
 
     scenario: Indices
     row: Indices
@@ -28,16 +33,21 @@ class Binding(NamedTuple):
 
 
 class Finding(NamedTuple):
-    """The active sets of some scenarios that were solved together."""
+    """The rows and active sets of some scenarios that were solved together."""
 
+    problem: Problem
     scenarios: Indices
     kept: Mask
     """The others were solved again later, or have no answer."""
-    labels: Indices
-    shadow_prices: Matrix
-    """Of the monitored rows among the labels."""
-    positions: Positions | None = None
-    """A general solver gives none."""
+    rows: Indices
+    """Labels: flows, then side rows. The next three are shaped (scenarios, rows)."""
+    row_prices: Matrix
+    row_levels: Matrix
+    row_excess: Matrix
+    """How far each level is past a limit; negative within them."""
+    labels: Indices | None
+    positions: Positions | None
+    """Of `labels`. A general solver gives none."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,16 +66,26 @@ class Result:
     """In MW, by branch, in the direction from its first bus to its second."""
     dc_flow: Matrix
     path: NDArray[np.object_]
-    """direct, repaired, fallback or infeasible; or paper or reference."""
+    """direct, repaired, fallback, infeasible or unsolved; or paper or reference."""
     certified: Mask
     """All optimality conditions were checked, and hold."""
     cause: NDArray[np.object_]
     """Why a scenario has no answer; otherwise None."""
+    surplus: Matrix
+    """In MW, by bus; it has no columns unless surplus has a price."""
+    awards: Matrix
+    """In MW, shaped (scenarios, reserve products, generators)."""
     shed_mw: Vector
+    surplus_mw: Vector
+    curtailed_mw: Vector
+    """Wind and sun that was available and not taken."""
     pivots: Indices
     scenarios: Scenarios
     problem: Problem
+    topologies: tuple[tuple[Indices, Problem], ...]
+    """With `out:` columns, all the scenarios by the grid that is left to them."""
     findings: tuple[Finding, ...]
+    digest: Digest | None
 
     def __repr__(self) -> str:
         return (
@@ -73,44 +93,95 @@ class Result:
             f"{self.certified.sum():,} certified>"
         )
 
-    @cached_property
-    def curtailed_mw(self) -> Vector:
-        """Wind and sun that was available and not taken."""
-        grid = self.problem.grid
-        columns = ColumnMap.of(grid, self.scenarios.columns)
-        units = np.flatnonzero(columns.curtailable & grid.live_generators)
-        column = columns.available_column[units]
-        available = np.tile(grid.generators.max_mw[units], (len(self.cost), 1))
-        available[:, column >= 0] = self.scenarios.values[:, column[column >= 0]]
-        unused = np.maximum(available - self.dispatch[:, units], 0.0).sum(axis=1)
-        return np.where(np.isnan(self.cost), np.nan, unused)
+    def by_topology(self) -> Iterator[tuple[Indices, Problem]]:
+        """The scenarios that share a grid, with their problem."""
+        return iter(self.topologies or [(np.arange(len(self.cost)), self.problem)])
+
+    def problem_of(self, scenario: int) -> Problem:
+        """With the scenario's own branches in service."""
+        return next(problem for which, problem in self.by_topology() if scenario in which)
+
+    def price_parts(self) -> PriceParts:
+        """Of `lmp`."""
+        if not self.topologies:
+            return price_parts(self.problem.grid, self.lmp)
+        parts = np.empty((len(PriceParts._fields), *self.lmp.shape))
+        for which, problem in self.topologies:
+            parts[:, which] = price_parts(problem.grid, self.lmp[which])
+        return PriceParts(*parts)
 
     @property
     def energy(self) -> Matrix:
         """The part of each price that is the price at its island's reference bus."""
-        network = self.problem.network
-        return self.lmp[:, np.r_[network.reference, np.argmin(network.island)][network.island]]
+        return self.price_parts().energy
 
     @cached_property
     def binding(self) -> Binding:
-        """lmp = energy − Σ shadow_price · shift factors of the row."""
-        entries = [(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))]
+        """lmp = energy + losses − Σ shadow_price · shift factors of the row."""
+        entries = [(*np.empty((2, 0), np.int64), *np.empty((4, 0)))]
         for found in self.findings:
-            case, place = np.nonzero(
-                (np.abs(found.shadow_prices) > _NO_PRICE) & found.kept[:, None]
+            ids = members(found.rows, Family.LIMIT)[1]
+            priced = (np.abs(found.row_prices[:, : len(ids)]) > NO_PRICE) & found.kept[:, None]
+            case, place = np.nonzero(priced)
+            if not len(case):
+                continue
+            used, which = np.unique(place, return_inverse=True)
+            values = self.scenarios.values[found.scenarios]
+            limits = found.problem.flow_limits.limits(ids[used])
+            lower, upper = (each.at(values)[case, which] for each in limits)
+            shadow, flow, over = (each[case, place] for each in found[4:7])
+            at_upper = np.where(
+                lower == upper, shadow > 0, np.abs(flow - upper) < np.abs(flow - lower)
             )
-            rows = members(found.labels, Family.LIMIT)[1][place]
-            entries.append((found.scenarios[case], rows, found.shadow_prices[case, place]))
-        scenario, row, shadow = (np.concatenate(part) for part in zip(*entries, strict=True))
-        order = np.lexsort((row, scenario))
-        scenario, row, shadow = scenario[order], row[order], shadow[order]
+            limit, over = (
+                np.where(at_upper, upper, lower),
+                np.where(over > NO_OVERLOAD_MW, over, 0.0),
+            )
+            entries.append((found.scenarios[case], ids[place], flow, limit, over, shadow))
+        columns = [np.concatenate(part) for part in zip(*entries, strict=True)]
+        order = np.lexsort((columns[1], columns[0]))
+        return Binding(*(column[order] for column in columns))
 
-        distinct, which = np.unique(row, return_inverse=True)
-        weights = self.problem.rows.branch_weights(distinct)
-        used = np.unique(weights.indices)
-        flow = (weights[:, used] @ self.flow[:, used].T)[which, scenario]
-        lower, upper = (limits[which] for limits in self.problem.rows.limits_mw(distinct))
-        at_upper = np.abs(flow - upper) < np.abs(flow - lower)
-        limit = np.where(np.where(lower == upper, shadow > 0, at_upper), upper, lower)
-        over = np.maximum(flow - upper, lower - flow)
-        return Binding(scenario, row, flow, limit, np.where(over > 1e-7, over, 0.0), shadow)
+    def levels(self, which: Indices) -> Matrix:
+        """Of all the problem's columns, in some scenarios."""
+        offered = self.dispatch[which] - self.problem.mapping.fixed_mw(self.scenarios.values[which])
+        awards = self.awards[which].reshape(len(which), -1)
+        return np.hstack(
+            [offered, self.dc_flow[which], awards, self.shed[which], self.surplus[which]]
+        )
+
+    def row_prices(self, rows: Indices) -> Matrix:
+        """The shadow prices of some flow or side rows, by their labels; 0 where they are slack."""
+        prices = np.zeros((len(self.cost), len(rows)))
+        for found in self.findings if len(rows) else ():
+            _, there, here = np.intersect1d(rows, found.rows, True, return_indices=True)
+            prices[np.ix_(found.scenarios[found.kept], there)] = found.row_prices[:, here][
+                found.kept
+            ]
+        prices[np.isnan(self.cost)] = np.nan
+        return prices
+
+    @property
+    def _requirements(self) -> Indices:
+        reserves = self.problem.grid.reserves
+        return np.arange(len(reserves.requirements) if reserves else 0)
+
+    @cached_property
+    def reserve_prices(self) -> Matrix:
+        """In $/MWh, by requirement: what one more MW of it would cost."""
+        prices = -self.row_prices(labels_of(Family.REQUIREMENT, self._requirements))
+        return np.where(np.abs(prices) <= NO_PRICE, 0.0, prices)
+
+    @cached_property
+    def required_mw(self) -> Matrix:
+        """By reserve requirement."""
+        return self.problem.side_rows.curves.lower[self._requirements].at(self.scenarios.values)
+
+    @cached_property
+    def reserve_short_mw(self) -> Matrix:
+        """By reserve requirement."""
+        if (reserves := self.problem.grid.reserves) is None:
+            return self.required_mw
+        counts = reserves.counts.reshape(len(self._requirements), -1).astype(np.float64)
+        short = self.required_mw - self.awards.reshape(len(self.cost), counts.shape[1]) @ counts.T
+        return np.where(short <= NO_OVERLOAD_MW, 0.0, short)

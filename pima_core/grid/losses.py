@@ -40,6 +40,14 @@ def linearised(grid: Grid, flow_mw: Vector) -> Losses:
     return Losses(delivery, at_ends(half_lost, half_lost), (delivery - 1.0) * at_ends(flow, -flow))
 
 
+def within_islands(losses: Losses, before: Grid, after: Grid) -> Losses:
+    """The same losses once branches have changed. What is cut off from its reference loses none."""
+    old, new = Network.of(before), Network.of(after)
+    kept = np.append(old.reference, -1)[old.island] == np.append(new.reference, -1)[new.island]
+    delivery = np.where(kept, losses.delivery, 1.0)
+    return Losses(delivery, losses.drawn_mw * kept, losses.credit_mw * kept)
+
+
 class PriceParts(NamedTuple):
     """lmp = energy + congestion + losses, in $/MWh; NaN where a bus has no price."""
 

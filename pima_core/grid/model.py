@@ -67,8 +67,9 @@ class Generators:
     off_at_zero: bool = False
     """A study's rule: a unit that cannot draw power is off where its availability is 0 or less."""
     repriced: Repricing | None = None
-    bids: Mask | None = None
-    """Stores in real time, whose offer values their energy and is no cost."""
+    bids: tuple[tuple[int, Offer], ...] | None = None
+    """Stores in real time, each with the curve on which it is cleared. That values its energy, and
+    is no cost: what it costs is still its offer."""
 
     def __len__(self) -> int:
         return len(self.names)

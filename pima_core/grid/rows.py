@@ -126,6 +126,18 @@ class Rows:
             for watched, lost in zip(*(part.tolist() for part in self.split(ids)), strict=True)
         ]
 
+    def worst(self, ids: Indices, excess_mw: Vector, most: int, each: int = 1) -> Indices:
+        """The `most` rows that are furthest past their limits, and at most `each` of one branch.
+
+        An overloaded branch is overloaded after nearly every outage, and mending its worst few
+        mends the rest. Every branch's worst row comes before any branch's second.
+        """
+        watched = self.split(ids)[0]
+        order = np.lexsort((-excess_mw, watched))
+        rank = np.arange(len(order)) - np.searchsorted(watched[order], watched[order])
+        order, rank = order[rank < each], rank[rank < each]
+        return np.asarray(ids[order[np.lexsort((-excess_mw[order], rank))[:most]]])
+
     def screen(self, flows: Matrix, margin_mw: float) -> Pairs:
         """The rows after an outage that no bound proves more than `margin_mw` from their limit."""
         derated = (self.emergency_mw < self.grid.branches.limit_mw).astype(np.float64)

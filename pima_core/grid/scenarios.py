@@ -31,6 +31,10 @@ class Ramps:
         """Those of some scenarios."""
         return self if len(self.from_mw) == 1 else Ramps(self.from_mw[which], self.reach_mw)
 
+    def of(self, generators: Indices) -> "Ramps":
+        """Those of some generators."""
+        return Ramps(self.from_mw[:, generators], self.reach_mw[generators])
+
     def narrowed(self, lower: Matrix, upper: Matrix) -> tuple[Matrix, Matrix]:
         """From the generators' own limits to those within reach."""
         highest = np.nan_to_num(self.from_mw + self.reach_mw, nan=np.inf, posinf=np.inf)
@@ -80,6 +84,13 @@ class Scenarios:
         names = None if self.names is None else self.names[start:stop]
         ramps = self.ramps and self.ramps.rows(slice(start, stop))
         return Scenarios(self.columns, self.values[start:stop], names, self.first + start, ramps)
+
+    def mean(self) -> "Scenarios":
+        """One scenario in the middle of these."""
+        ramps = self.ramps and replace(
+            self.ramps, from_mw=self.ramps.from_mw.mean(0, keepdims=True)
+        )
+        return Scenarios(self.columns, self.values.mean(axis=0, keepdims=True), ramps=ramps)
 
     def picked(self, which: Indices) -> "Scenarios":
         """Any rows, which keep their names."""
@@ -154,6 +165,16 @@ class ColumnMap:
         return _columns_of(kind, names, self._position)
 
     @cached_property
+    def fixed_column(self) -> Indices:
+        """Per generator, the column that holds its output on a start or stop curve, or −1."""
+        return self.column_of("fixed", self.grid.generators.names)
+
+    @cached_property
+    def out_column(self) -> Indices:
+        """Per branch, the column that takes it out of service, or −1."""
+        return self.column_of("out", self.grid.branches.names)
+
+    @cached_property
     def _position(self) -> dict[str, int]:
         return {name: index for index, name in enumerate(self.names)}
 
@@ -216,8 +237,7 @@ class ColumnMap:
 
     def fixed_mw(self, values: Matrix) -> Matrix:
         """Output on start and stop curves, shaped (scenarios, generators)."""
-        names = self.grid.generators.names
-        return _given(values, self.column_of("fixed", names), np.zeros(len(names)))
+        return _given(values, self.fixed_column, np.zeros(len(self.fixed_column)))
 
     def offer_factors(self, values: Matrix) -> tuple[Matrix, Matrix]:
         """By `offer:` and by `fuel:`, each shaped (scenarios, generators)."""
@@ -287,19 +307,29 @@ def _generators_in(mapping: ColumnMap, row: Matrix) -> Generators:
 
 
 def _branches_in(mapping: ColumnMap, row: Matrix) -> Branches:
+    branches = with_outages(mapping, row[0])
+    rated = mapping.column_of("rating", branches.names)
+    if (rated < 0).all():
+        return branches
+    return with_ratings(branches, _given(row, rated, branches.limit_mw)[0])
+
+
+def with_ratings(branches: Branches, limit_mw: Vector) -> Branches:
+    """Emergency ratings move in proportion, where there was a normal rating to measure that by."""
+    had_one = np.isfinite(branches.limit_mw)
+    share = np.divide(limit_mw, branches.limit_mw, out=np.ones(len(limit_mw)), where=had_one)
+    rate_b, rate_c = branches.rate_b_mw * share, branches.rate_c_mw * share
+    return replace(branches, limit_mw=limit_mw, rate_b_mw=rate_b, rate_c_mw=rate_c)
+
+
+def with_outages(mapping: ColumnMap, values: Vector) -> Branches:
+    """The branches as one scenario's `out:` columns leave them."""
     branches = mapping.grid.branches
-    rated, out = (mapping.column_of(kind, branches.names) for kind in ("rating", "out"))
-    if (rated >= 0).any():
-        (limit,) = _given(row, rated, branches.limit_mw)
-        had_one = np.isfinite(branches.limit_mw)
-        share = np.divide(limit, branches.limit_mw, out=np.ones(len(limit)), where=had_one)
-        emergency = branches.rate_b_mw * share, branches.rate_c_mw * share
-        branches = replace(branches, limit_mw=limit, rate_b_mw=emergency[0], rate_c_mw=emergency[1])
-    if (out >= 0).any():
-        usable = branches.in_service | _taken_out(branches)
-        taken = usable & (_given(row, out, _taken_out(branches))[0] != 0)
-        branches = replace(branches, in_service=usable & ~taken, taken_out=taken)
-    return branches
+    if (mapping.out_column < 0).all():
+        return branches
+    usable = branches.in_service | _taken_out(branches)
+    taken = usable & (_given(values[None], mapping.out_column, _taken_out(branches))[0] != 0)
+    return replace(branches, in_service=usable & ~taken, taken_out=taken)
 
 
 def _taken_out(branches: Branches) -> Mask:

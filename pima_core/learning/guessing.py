@@ -1,17 +1,18 @@
 """The classifier at work, compiled by JAX for one batch size."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any
 
-import jax
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from pima_core.arrays import Indices, Matrix, Vector
 from pima_core.clearing.problem.labels import Positions
 from pima_core.clearing.solver.search import CHUNK
-from pima_core.learning.model import Layer
+from pima_core.grid.scenarios import ColumnMap, read_off
+from pima_core.learning.model import Layer, Model
 
 _FEW = 32
 """So few scenarios are guessed by NumPy sooner than JAX takes up a call."""
@@ -29,6 +30,14 @@ def padded(array: np.ndarray, *shape: int) -> NDArray[np.float32]:
     wide = np.zeros(shape, dtype=np.float32)
     wide[tuple(slice(size) for size in array.shape)] = array
     return wide
+
+
+def guesser(model: Model, columns: ColumnMap) -> "Guesser":
+    """For scenarios with any columns: those it was trained on are worked out from them."""
+    (weights, biases), *rest = model.layers
+    translation, forecast = _translation(model.columns, columns)
+    first = translation.T @ weights, biases + (forecast - model.centre) @ weights
+    return Guesser(columns.forecast, [first, *rest], model.owner, model.rise, model.lowest)
 
 
 class Guesser:
@@ -62,7 +71,7 @@ class Guesser:
         else:
             chunks = np.split(values, range(CHUNK, len(values), CHUNK))
             guessed = np.concatenate(
-                [_compiled(self._on_device, self._changes(each, CHUNK)) for each in chunks]
+                [_compiled()(self._on_device, self._changes(each, CHUNK)) for each in chunks]
             )
         return np.ascontiguousarray(guessed[: len(values), : self._labels])
 
@@ -71,6 +80,8 @@ class Guesser:
 
     @cached_property
     def _on_device(self) -> Any:
+        import jax
+
         return jax.device_put(self._layers)
 
 
@@ -83,4 +94,30 @@ def _positions(layers: Sequence[Layer], inputs: Any) -> Any:
     return (higher @ climb + lowest).astype(np.int16)
 
 
-_compiled = jax.jit(_positions)
+@cache
+def _compiled() -> Any:
+    # JAX takes seconds to import, and a few scenarios do not need it.
+    import jax
+
+    return jax.jit(_positions)
+
+
+def _translation(names: tuple[str, ...], given: ColumnMap) -> tuple[sparse.csr_array, Vector]:
+    """The named columns are forecast + translation · (given values − their forecast)."""
+    grid = given.grid
+    if names == given.names:
+        return sparse.eye_array(len(names), format="csr"), given.forecast
+    limited = np.flatnonzero(given.available_column >= 0)
+    entries = np.ones(len(limited)), (limited, given.available_column[limited])
+    limits = sparse.csr_array(entries, (len(grid.generators), len(given.names)))
+    reading = read_off(grid, names)[0]
+    # What-if columns are neither loads nor limits, and stand only for themselves.
+    _, named, same = np.intersect1d(
+        np.array(names, str), np.array(given.names, str), return_indices=True
+    )
+    own = np.diff(reading.indptr)[named] == 0
+    itself = sparse.csr_array(
+        (np.ones(own.sum()), (named[own], same[own])), (len(names), len(given.names))
+    )
+    translation = reading @ sparse.vstack([given.spread, limits]) + itself
+    return sparse.csr_array(translation), ColumnMap.of(grid, names).forecast

@@ -9,15 +9,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 
-from pima_core.arrays import Indices, Matrix, Vector
-from pima_core.clearing.problem.labels import Family, Positions, members
+from pima_core.arrays import Indices, Vector
+from pima_core.clearing.problem.labels import Family, Positions
 from pima_core.clearing.problem.problem import Problem
 from pima_core.clearing.solver.active_set import ActiveSet
-from pima_core.clearing.solver.search import Guess, Start
 from pima_core.errors import InputError
-from pima_core.grid.scenarios import ColumnMap, read_off
 
 FORMAT = 1
 ACCURACIES = ("generators", "lines", "shedding", "curtailment", "whole_set")
@@ -53,23 +50,6 @@ class Model:
     def fits(self, problem: Problem) -> bool:
         """Whether it was trained on this grid, whatever its loads, limits and commitment."""
         return bool(np.array_equal(self.grid_shape, grid_shape(problem)))
-
-    def start(self, problem: Problem, columns: ColumnMap) -> Start | None:
-        """None where the typical active set makes no sense in this problem."""
-        islands = members(self.active.pool, Family.BALANCE)[1]
-        if not np.isin(islands, problem.network.reference).all():
-            return None
-        return Start.at(problem, columns, self.active, self.guesser(columns))
-
-    def guesser(self, columns: ColumnMap) -> Guess:
-        """For scenarios with any columns: those it was trained on are worked out from them."""
-        # JAX takes seconds to import, and loading a model does not need it.
-        from pima_core.learning.guessing import Guesser
-
-        (weights, biases), *rest = self.layers
-        translation, forecast = _translation(self.columns, columns)
-        first = translation.T @ weights, biases + (forecast - self.centre) @ weights
-        return Guesser(columns.forecast, [first, *rest], self.owner, self.rise, self.lowest)
 
     def to_bytes(self) -> bytes:
         """A NumPy archive of plain arrays."""
@@ -138,18 +118,7 @@ def grid_shape(problem: Problem) -> Indices:
         grid.dc_lines,
         grid.interfaces,
     )
-    return np.array([*map(len, parts), problem.slack_position])
-
-
-def _translation(
-    names: tuple[str, ...], given: ColumnMap
-) -> tuple[Matrix | sparse.csr_array, Vector]:
-    """The named columns are forecast + translation · (given values − their forecast)."""
-    grid = given.grid
-    if names == given.names:
-        return sparse.eye_array(len(names), format="csr"), given.forecast
-    reading, forecast = read_off(grid, names)
-    limited = np.flatnonzero(given.available_column >= 0)
-    entries = np.ones(len(limited)), (limited, given.available_column[limited])
-    limits = sparse.csr_array(entries, (len(grid.generators), len(given.names)))
-    return reading @ sparse.vstack([given.spread, limits]), forecast
+    columns, side_rows = problem.columns, len(problem.side_rows.labels)
+    later = [len(columns.labels[columns.family(each)]) for each in (Family.AWARD, Family.SURPLUS)]
+    later = [*later, side_rows] if any(later) or side_rows else []
+    return np.array([*map(len, parts), problem.flow_limits.slack_position, *later])

@@ -9,15 +9,16 @@ from numpy.typing import NDArray
 
 from pima_core.arrays import Indices, Mask, Matrix, Vector
 from pima_core.blas import one_blas_thread
-from pima_core.clearing.problem.labels import Family, Positions, labels_of, members, split
+from pima_core.clearing.problem.labels import Family, Positions, is_row, labels_of, members, split
 from pima_core.clearing.problem.problem import Problem
 from pima_core.clearing.result import Result
 from pima_core.clearing.solver.active_set import ActiveSet
 from pima_core.clearing.solver.pool import Pool
-from pima_core.clearing.solver.search import Start, clear_certified
-from pima_core.clearing.solver.wanted import branches_excess, shed_excess, units_excess, value_range
+from pima_core.clearing.solver.start import Start
+from pima_core.clearing.solver.violated import branches_excess, columns_excess, value_range
+from pima_core.clearing.stream import Stream
 from pima_core.errors import InputError
-from pima_core.grid.scenarios import ColumnMap, Scenarios
+from pima_core.grid.scenarios import Scenarios
 
 _CELLS = 25_000_000
 """Prices and flows held at once."""
@@ -84,25 +85,25 @@ class _Part(NamedTuple):
     near_outages: Indices
 
 
-def label(problem: Problem, scenarios: Scenarios) -> Samples:
-    """Solves every scenario, with no model."""
+def solve_samples(problem: Problem, scenarios: Scenarios) -> Samples:
+    """Solves every scenario, with no model. The problem has the scenarios' columns."""
     if not len(scenarios):
         raise InputError("There are no scenarios to train on. Give several thousand if you can.")
     scenarios = scenarios.contiguous()
-    columns, grid = ColumnMap.of(problem.grid, scenarios.columns), problem.grid
-    size = max(_CELLS // (len(grid.buses) + len(grid.branches)), 1)
+    size = max(_CELLS // (len(problem.grid.buses) + len(problem.grid.branches)), 1)
     with one_blas_thread():
-        start = Start.central(problem, columns, scenarios)
-        active = start.solver.pool.active
+        start = Start.cold(problem, scenarios)
+        start = start if len(scenarios) > 1 else start.around(scenarios)
+        active, stream = start.active, Stream(problem, start)
         parts = [
-            _part(clear_certified(start, scenarios.rows(first, first + size), 1), columns, active)
+            _part(stream.clear(scenarios.rows(first, first + size)), active)
             for first in range(0, len(scenarios), size)
         ]
         solved = active.joined_by(problem, np.concatenate([part.labels for part in parts]))
         positions = np.vstack(
             [widened(problem, active, p.labels, p.positions, solved.pool) for p in parts]
         )
-        typical = _with_near_labels(problem, columns, _typical(problem, solved, positions), parts)
+        typical = _with_near_labels(problem, _typical(problem, solved, positions), parts)
 
     multipliers = np.zeros((len(scenarios), len(typical.pool)), dtype=np.float32)
     for first, part in zip(range(0, len(scenarios), size), parts, strict=True):
@@ -124,15 +125,19 @@ def widened(
     return wide
 
 
-def _part(result: Result, columns: ColumnMap, active: ActiveSet) -> _Part:
+def _part(result: Result, active: ActiveSet) -> _Part:
+    """The balances of islands that an outage cuts off mean nothing to the problem as it stands."""
     problem = result.problem
-    found = [each for each in result.findings if each.positions is not None and each.kept.any()]
-    labels = np.unique(np.concatenate([active.pool, *(each.labels for each in found)]))
+    found = [
+        (each.scenarios[each.kept], each.labels, each.positions[each.kept])
+        for each in result.findings
+        if each.labels is not None and each.positions is not None and each.kept.any()
+    ]
+    labels = np.unique(np.concatenate([active.pool, *(each for _, each, _ in found)]))
+    labels = labels[replace(active, pool=labels).suits(problem)]
     positions = np.full((len(result.cost), len(labels)), -1, dtype=np.int16)
-    for each in found:
-        assert each.positions is not None
-        kept = each.positions[each.kept]
-        positions[each.scenarios[each.kept]] = widened(problem, active, each.labels, kept, labels)
+    for scenarios, own, kept in found:
+        positions[scenarios] = widened(problem, active, own, kept, labels)
 
     rows = members(labels, Family.LIMIT)[1]
     after = rows[rows >= problem.rows.intact]
@@ -140,28 +145,23 @@ def _part(result: Result, columns: ColumnMap, active: ActiveSet) -> _Part:
     used = np.unique(weights.indices)
     reach = np.abs(_beyond(value_range((weights[:, used] @ result.flow[:, used].T).T))).max(axis=0)
     near = labels_of(Family.LIMIT, after[reach >= problem.rows.limits_mw(after)[1] - 1e-3])
-    multipliers = np.nan_to_num(_multipliers(result, columns, labels))
+    multipliers = np.nan_to_num(_multipliers(result, labels))
     ranges = value_range(result.lmp), value_range(result.flow)
     return _Part(result.cost, labels, positions, multipliers, *ranges, near)
 
 
-def _multipliers(result: Result, columns: ColumnMap, labels: Indices) -> Matrix:
-    generators, binding = result.problem.grid.generators, result.binding
+def _multipliers(result: Result, labels: Indices) -> Matrix:
+    problem, values = result.problem, result.scenarios.values
     multipliers = np.zeros((len(result.cost), len(labels)), dtype=np.float32)
-    available = columns.limits_mw(result.scenarios.values)[1]
-    for place, unit in zip(*members(labels, Family.UNIT), strict=True):
-        if unit < len(generators):
-            mw = result.dispatch[:, unit]
-            profit = result.lmp[:, generators.bus[unit]] - generators.offers[unit].marginal_cost(mw)
-            multipliers[:, place] = (
-                available[:, unit] - mw if columns.curtailable[unit] else abs(profit)
-            )
+    places, units = members(labels, Family.UNIT)
+    places, units = (each[units < len(problem.grid.generators)] for each in (places, units))
+    curves, mw = problem.unit_curves[units], result.dispatch[:, units]
+    offered = curves.marginal_cost(values, mw) + curves.penalty_per_mwh
+    profit = result.lmp[:, problem.grid.generators.bus[units]] - offered
+    multipliers[:, places] = np.where(curves.curtails, curves.upper.at(values) - mw, abs(profit))
     places, buses = members(labels, Family.SHED)
     multipliers[:, places] = result.shed[:, buses]
-    rows = labels_of(Family.LIMIT, binding.row)
-    pooled = np.isin(rows, labels)
-    at = binding.scenario[pooled], np.searchsorted(labels, rows[pooled])
-    multipliers[at] = np.abs(binding.shadow_price[pooled])
+    multipliers[:, is_row(labels)] = np.abs(result.row_prices(labels[is_row(labels)]))
     return np.asarray(multipliers)
 
 
@@ -183,13 +183,14 @@ def _typical(problem: Problem, solved: ActiveSet, positions: Positions) -> Activ
     return ActiveSet(solved.pool[order], typical[order], resting)
 
 
-def _with_near_labels(
-    problem: Problem, columns: ColumnMap, active: ActiveSet, parts: list[_Part]
-) -> ActiveSet:
-    pool = Pool.of(problem, columns, active)
+def _with_near_labels(problem: Problem, active: ActiveSet, parts: list[_Part]) -> ActiveSet:
+    pool, values = Pool.of(problem, active), problem.forecast[None]
     prices = _beyond(value_range(np.vstack([part.prices for part in parts])))
     flows = _beyond(value_range(np.vstack([part.flows for part in parts])))
-    excesses = units_excess(pool, prices), shed_excess(pool, prices), branches_excess(pool, flows)
+    columns, excess = columns_excess(pool, values, prices)
+    is_unit = split(columns)[0] == Family.UNIT
+    by_kind = ((columns[each], excess[each]) for each in (is_unit, ~is_unit))
+    excesses = *by_kind, branches_excess(pool, values, flows)
     near = [
         labels[np.argsort(-excess)[:100]][np.sort(-excess)[:100] < 1e-3]
         for labels, excess in excesses

@@ -8,13 +8,23 @@ from pima_core.arrays import Indices, Mask
 from pima_core.clearing.problem.labels import Family, Positions, labels_of, members, split
 from pima_core.clearing.problem.problem import Problem
 from pima_core.grid.scenarios import ColumnMap
+from pima_core.learning.guessing import guesser
 from pima_core.learning.model import ACCURACIES, Model
 from pima_core.learning.samples import Samples, widened
+
+_FAMILIES = {
+    Family.UNIT: "generators",
+    Family.SHED: "shedding",
+    Family.SURPLUS: "shedding",
+    Family.BALANCE: "",
+    Family.LIMIT: "lines",
+}
+"""The others belong to the reserves, which count toward the whole set alone."""
 
 
 def families(columns: ColumnMap, labels: Indices) -> NDArray[np.str_]:
     """Per label. A DC line counts as a line, and an island's balance as nothing."""
-    names = np.array(["generators", "shedding", "", "lines", "curtailment"])
+    names = np.array([*(_FAMILIES.get(family, "reserves") for family in Family), "curtailment"])
     family = split(labels)[0]
     places, units = members(labels, Family.UNIT)
     family[places[units >= len(columns.curtailable)]] = Family.LIMIT
@@ -43,12 +53,12 @@ def misclassified(problem: Problem, model: Model, samples: Samples) -> pl.DataFr
         problem, model, samples, np.flatnonzero(samples.usable)
     )
     wrong = guess != truth
-    ever = wrong.any(axis=0)
+    ever = wrong.any(axis=0) & (family != "reserves")
     labels, family, wrong = labels[ever], family[ever], wrong[:, ever]
     positive = _is_positive(problem, labels, family, guess[:, ever], truth[:, ever])
     grid, (kind, index) = problem.grid, split(labels)
     units = (*grid.generators.names, *(line.name for line in grid.dc_lines))
-    names = {Family.UNIT: units, Family.SHED: grid.buses.names}
+    names = {Family.UNIT: units, Family.SHED: grid.buses.names, Family.SURPLUS: grid.buses.names}
     elements = [
         names[each][at] if each in names else problem.rows.names(np.array([at]))[0]
         for each, at in zip(kind.tolist(), index.tolist(), strict=True)
@@ -68,15 +78,14 @@ def _compared(
     problem: Problem, model: Model, samples: Samples, rows: Indices
 ) -> tuple[Indices, NDArray[np.str_], Positions, Positions]:
     """Labels, families, guesses and truths. A unit that cannot move cannot be guessed wrong."""
-    columns, stairs = ColumnMap.of(problem.grid, samples.scenarios.columns), problem.unit_stairs
-    movable = stairs.floor < stairs.ceiling
-    movable[: len(columns.available_column)] |= columns.available_column >= 0
+    columns, curves, stairs = problem.mapping, problem.unit_curves, problem.column_stairs
+    movable = (stairs.floor < stairs.ceiling)[: len(curves)] | curves.limits_move
     pooled = np.union1d(model.active.pool, samples.active.pool)
-    units = labels_of(Family.UNIT, np.flatnonzero(movable & problem.live_units))
+    units = labels_of(Family.UNIT, np.flatnonzero(movable))
     labels = np.r_[units, pooled[split(pooled)[0] != Family.UNIT]]
 
     guess = np.tile(model.active.positions, (len(rows), 1))
-    guess[:, : len(model.lowest)] = model.guesser(columns)(samples.scenarios.values[rows])
+    guess[:, : len(model.lowest)] = guesser(model, columns)(samples.scenarios.values[rows])
     return (
         labels,
         families(columns, labels),
@@ -91,6 +100,6 @@ def _is_positive(
     """Whether a wrong guess errs toward the positive."""
     return np.select(
         [family == "shedding", family == "curtailment", split(labels)[0] == Family.LIMIT],
-        [guess > truth, guess < truth, guess != problem.slack_position],
+        [guess > truth, guess < truth, guess != problem.flow_limits.slack_position],
         guess % 2 == 0,
     )

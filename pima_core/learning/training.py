@@ -30,7 +30,7 @@ def fit(
     held_out: float = 0.1,
 ) -> Model:
     """A share of the samples is held out to measure accuracy. `load_flows` is for the paper."""
-    columns = ColumnMap.of(problem.grid, samples.scenarios.columns)
+    columns = problem.mapping
     order = np.random.default_rng(seed % 2**32).permutation(np.flatnonzero(samples.usable))
     held = min(int(np.ceil(held_out * len(order))), max(len(order) - 1, 0))
     tested, taught = order[:held], order[held:]
@@ -51,7 +51,7 @@ def fit(
             features = _paper_features(problem, columns, inputs, spread, load_flows)
             weights = _paper_weights(columns, samples, taught, owner, threshold)
         else:
-            features = _row_features(Pool.of(problem, columns, samples.active), inputs, spread)
+            features = _row_features(Pool.of(problem, samples.active), inputs, spread)
             weights = np.ones(len(owner))
         (first, bias), *rest = train_layers(
             inputs, features, targets, weights, RECIPES[method], seed
@@ -90,10 +90,11 @@ def _row_features(pool: Pool, inputs: Matrix, spread: Vector) -> Matrix | None:
 
     Little else about them matters, and given a thousand loads a network learns its samples by rote.
     """
-    is_load = pool.columns.spread.count_nonzero(axis=0) > 0
-    if is_load.sum() <= len(pool.shift_factors):
+    loads, factors = pool.problem.mapping.spread, pool.network_factors
+    is_load = loads.count_nonzero(axis=0) > 0
+    if is_load.sum() <= len(factors):
         return None
-    levels = (pool.shift_factors @ pool.columns.spread).T * spread[:, None]
+    levels = (factors @ loads).T * spread[:, None]
     others = sparse.eye_array(len(spread), format="csc")[:, np.flatnonzero(~is_load)].toarray()
     return _standardised(np.hstack([levels, others]), inputs)
 

@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +18,17 @@ from pima_core.arrays import Indices, Matrix
 from pima_core.clearing.result import Result
 from pima_core.errors import InputError, suggestion
 from pima_core.grid.model import Grid
+from pima_core.grid.places import Places
+from pima_core.results.outcome import as_stored
+from pima_core.settlement.period_tables import reserve_tables, surplus_table
 from pima_core.settlement.properties import MW_TOLERANCE
 
 FORMAT = 1
-TABLES = ("lmp", "dispatch", "constraints", "shed", "flow", "summary")
+TABLES = (
+    *("lmp", "dispatch", "constraints", "shed", "flow"),
+    *("prices", "surplus", "reserves", "awards", "storage", "summary"),
+)
+"""`prices` is written only where there are hubs, and the next four where their rule is on."""
 
 _REPEATING = [
     *("scenario", "bus", "generator", "branch", "constraint", "path", "cause", "energy"),
@@ -62,11 +70,13 @@ def tables(
     units = slice(None) if buses is None else np.flatnonzero(np.isin(grid.generators.bus, buses))
     bus_names = coded("bus", grid.buses.names)[at]
     lmp, shed = result.lmp[:, at], result.shed[:, at]
-    energy = np.where(np.isnan(lmp), np.nan, result.energy[:, at])
+    parts = {name: part[:, at] for name, part in result.price_parts()._asdict().items()}
+    if grid.losses is None:
+        del parts["losses"]
     shedding, where = np.nonzero(shed > MW_TOLERANCE / 100)
     rows, row = np.unique(binding.row, return_inverse=True)
     found = {
-        "lmp": long_table(scenarios, bus_names, lmp=lmp, energy=energy, congestion=lmp - energy),
+        "lmp": long_table(scenarios, bus_names, lmp=lmp, **parts),
         "dispatch": long_table(
             scenarios,
             coded("generator", grid.generators.names)[units],
@@ -89,6 +99,18 @@ def tables(
     if flows:
         lines = coded("branch", [*grid.branches.names, *(line.name for line in grid.dc_lines)])
         found["flow"] = long_table(scenarios, lines, mw=np.hstack([result.flow, result.dc_flow]))
+    return found | _of_market_rules(result, scenarios)
+
+
+def _of_market_rules(result: Result, scenarios: pl.Series) -> dict[str, pl.DataFrame]:
+    grid, found = result.problem.grid, {}
+    if grid.hubs:
+        found["prices"] = place_prices(result, scenarios)
+    if result.problem.rules.surplus_per_mwh is not None:
+        found["surplus"] = surplus_table(scenarios, grid, result.surplus)
+    if grid.reserves is not None:
+        arrays = result.awards, result.required_mw, result.reserve_prices
+        found |= reserve_tables(scenarios, grid.reserves, grid.generators.names, *arrays)
     return found
 
 
@@ -98,6 +120,17 @@ def check_folder(out: Path) -> Path:
     if not nearest.is_dir():
         raise InputError(f"--out: {out} is a file, or lies under one. Name a folder.")
     return nearest
+
+
+def place_prices(result: Result, scenarios: pl.Series) -> pl.DataFrame:
+    """scenario, kind, name, lmp: of every zone and hub."""
+    places, mapping = Places.of(result.problem.grid), result.problem.mapping
+    if result.digest is None:
+        prices = places.prices(result.lmp, mapping.load_mw(result.scenarios.values))
+    else:
+        prices = result.digest.place_prices
+    table = long_table(scenarios, pl.Series("name", places.names, pl.String), lmp=prices)
+    return table.insert_column(1, pl.Series("kind", places.kinds * len(scenarios), pl.String))
 
 
 @contextmanager
@@ -132,13 +165,13 @@ def writing(
         shutil.rmtree(staging, ignore_errors=True)
 
 
-def gather(folder: Path, blocks: Sequence[str], out: Path, flows: bool) -> None:
+def gather(folder: Path, blocks: Sequence[str], out: Path) -> None:
     """Joins the Parquet files `<block>.<table>` that a run's parts left in `folder`."""
     with writing(out) as append:
-        for block in blocks:
-            for name in TABLES:
-                if flows or name != "flow":
-                    append({name: pl.read_parquet((folder / f"{block}.{name}").read_bytes())})
+        for block, name in product(blocks, TABLES):
+            if (file := folder / f"{block}.{name}").exists():
+                rows = pl.read_parquet(file.read_bytes())
+                append({name: rows if name != "summary" else as_stored(rows)})
 
 
 def coded(column: str, names: Sequence[str]) -> pl.Series:

@@ -43,6 +43,19 @@ class Outcome:
     """The first few infeasible cases, each with its cause."""
     binding: tuple[BindingConstraint, ...]
     """Those that bind most often."""
+    unsolved: int = 0
+    """Cases with no answer, and no proof that there is none. `causes` has these too."""
+    overloaded: int = 0
+    overload_mw: Spread | None = None
+    """Of each case's worst overload."""
+    with_surplus: int = 0
+    surplus_mw: Spread | None = None
+    reserve_price: Spread | None = None
+    """Of each case's dearest requirement. This and the next three are None if not in use."""
+    reserve_short_mw: Spread | None = None
+    storage_mw: Spread | None = None
+    """What the stores make together; below 0 when they charge."""
+    losses_mw: Spread | None = None
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ import polars as pl
 from pima_core.arrays import Indices, Matrix, Vector
 from pima_core.errors import InputError, suggestion
 from pima_core.grid.losses import price_parts
-from pima_core.grid.model import Buses, Grid
-from pima_core.grid.places import Places
+from pima_core.grid.model import Grid
 from pima_core.grid.rows import Rows
 
 if TYPE_CHECKING:
@@ -61,14 +60,6 @@ def congestion_by_constraint(rows: Rows, ids: Indices, shadow_price: Vector) -> 
     if len(ids) == 0:
         return np.empty((0, len(rows.grid.buses)))
     return -shadow_price[:, None] * rows.shift_factors(ids)
-
-
-class Zones:
-    """`Places` without hubs, until its last callers have moved."""
-
-    @staticmethod
-    def of(buses: Buses) -> Places:
-        return Places.of(Grid("", buses, None, None))  # type: ignore[arg-type]
 
 
 def _weighted_buses(grid: Grid, name: str) -> tuple[Indices, Vector]:

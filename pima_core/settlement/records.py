@@ -10,11 +10,9 @@ import polars as pl
 from pima_core.arrays import Indices, Matrix, Times, Vector
 from pima_core.errors import InputError
 from pima_core.grid.model import Grid
-from pima_core.grid.scenarios import ColumnMap
-from pima_core.settlement.offers import Offers
 
 if TYPE_CHECKING:
-    from pima_core.clearing.result import Result
+    pass
 
 _ARRAYS = {
     "lmp": (["bus"], True, {"lmp": "lmp", "congestion": "congestion", "losses": "losses"}),
@@ -38,49 +36,6 @@ _ARRAYS = {
 RECORDS = (*_ARRAYS, "constraints")
 Tables = Mapping[str, pl.DataFrame | None]
 """By those names; None or absent where there is no such table."""
-
-
-def records(result: "Result") -> dict[str, pl.DataFrame]:
-    """The stored tables for a result of one scenario; empty if it has no answer.
-
-    `load_mw` includes shunts and shed load. `offer_cost` is in $/h, as the unit was offered.
-    """
-    grid, binding = result.problem.grid, result.binding
-    generators, buses = grid.generators, grid.buses
-    columns = ColumnMap.of(grid, result.scenarios.columns)
-    unused = columns.limits_mw(result.scenarios.values)[1][0] - result.dispatch[0]
-    offer_cost = Offers.of(generators.offers).cost(result.dispatch)[0]
-    shunt = np.where(buses.in_service, buses.shunt_mw, 0.0)
-    lmp, energy = result.lmp[0], result.energy[0]
-    tables = {
-        "lmp": _table("bus", buses.names, lmp=lmp, energy=energy, congestion=lmp - energy),
-        "dispatch": _table(
-            "generator",
-            generators.names,
-            mw=result.dispatch[0],
-            curtailed_mw=np.where(generators.curtailable, unused, 0.0),
-            offer_cost=np.where(grid.live_generators, offer_cost, 0.0),
-        ),
-        "load": _table(
-            "bus",
-            buses.names,
-            load_mw=columns.load_mw(result.scenarios.values)[0] + shunt,
-            shed_mw=result.shed[0],
-        ),
-        "constraints": _table(
-            "constraint",
-            result.problem.rows.names(binding.row),
-            row=binding.row.astype(np.int64),
-            flow_mw=binding.flow_mw,
-            limit_mw=binding.limit_mw,
-            violation_mw=binding.violation_mw,
-            shadow_price=binding.shadow_price,
-        ),
-        "dc_flow": _table("line", [line.name for line in grid.dc_lines], mw=result.dc_flow[0]),
-    }
-    if np.isnan(result.cost[0]):
-        return {name: table.clear() for name, table in tables.items()}
-    return tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,10 +112,6 @@ class Periods:
 def utc_times(column: pl.Series) -> Times:
     """A column of times as NumPy holds them."""
     return column.dt.epoch("s").to_numpy().astype("datetime64[s]")
-
-
-def _table(key: str, names: Sequence[str], **columns: np.ndarray) -> pl.DataFrame:
-    return pl.DataFrame({key: pl.Series(names, dtype=pl.String), **columns}, nan_to_null=True)
 
 
 def _periods(table: pl.DataFrame, times: Times) -> tuple[pl.DataFrame, Indices]:

@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pima_core.arrays import Indices, Mask, Matrix, Vector
-from pima_core.grid.scenarios import ColumnMap
-from pima_core.settlement.prices import Zones
-from pima_core.settlement.properties import MW_TOLERANCE, blocks
+from pima_core.arrays import Mask, Matrix, Vector
+from pima_core.grid.places import Places
+from pima_core.settlement.binding import SUMS, binding_sums, joined_sums
+from pima_core.settlement.properties import MW_TOLERANCE
 
 if TYPE_CHECKING:
     from pima_core.clearing.result import Result
@@ -32,25 +32,22 @@ class Outcomes:
     certified: Mask
     buses: NDArray[np.str_]
     lmp: Matrix
-    zones: NDArray[np.str_]
-    zonal_price: Matrix
+    kinds: NDArray[np.str_]
+    places: NDArray[np.str_]
+    place_prices: Matrix
     constraints: NDArray[np.str_]
-    constraint: Indices
-    """Per binding constraint of each scenario, its place in `constraints`; likewise below."""
-    flow_mw: Vector
-    violation_mw: Vector
-    shadow_price: Vector
+    binding_sums: Matrix
+    """Shaped (constraints, `binding.SUMS`)."""
 
     @classmethod
     def of(cls, result: "Result") -> "Outcomes":
-        grid, binding = result.problem.grid, result.binding
-        zones, columns = Zones.of(grid.buses), ColumnMap.of(grid, result.scenarios.columns)
-        zonal_price = np.empty((len(result.cost), len(zones.names)))
-        for block in blocks(*result.lmp.shape):
-            values = result.scenarios.values[block]
-            load = columns.load_mw(values) if columns.spread.nnz else columns.fixed_load_mw[None]
-            zonal_price[block] = zones.prices(result.lmp[block], load)
-        ids, which = np.unique(binding.row, return_inverse=True)
+        """The result has its digest."""
+        grid, binding, places = (
+            result.problem.grid,
+            binding_sums(result),
+            Places.of(result.problem.grid),
+        )
+        assert result.digest is not None
         return cls(
             result.cost,
             result.shed_mw,
@@ -58,13 +55,11 @@ class Outcomes:
             result.certified,
             np.array(grid.buses.names, dtype=np.str_),
             result.lmp,
-            np.array(zones.names, dtype=np.str_),
-            zonal_price,
-            np.array(result.problem.rows.names(ids), dtype=np.str_),
-            which,
-            binding.flow_mw,
-            binding.violation_mw,
-            binding.shadow_price,
+            np.array(places.kinds, dtype=np.str_),
+            np.array(places.names, dtype=np.str_),
+            result.digest.place_prices,
+            np.array(binding["constraint"].to_list(), dtype=np.str_),
+            binding.select(SUMS).to_numpy().reshape(-1, len(SUMS)).astype(np.float64),
         )
 
     def to_bytes(self) -> bytes:
@@ -100,8 +95,12 @@ def risk_tables(batches: Sequence[Outcomes]) -> dict[str, pl.DataFrame]:
         figures |= probability(f"{name}_probability", (mw > MW_TOLERANCE).sum(), len(mw))
         figures |= mean_with_error(f"mean_{name}_mw", mw)
     prices = [
-        _price_spread("zone", batches[0].zones, [batch.zonal_price for batch in batches]),
-        _price_spread("bus", batches[0].buses, [batch.lmp for batch in batches]),
+        _price_spread(
+            batches[0].kinds.tolist(), batches[0].places, [b.place_prices for b in batches]
+        ),
+        _price_spread(
+            ["bus"] * len(batches[0].buses), batches[0].buses, [batch.lmp for batch in batches]
+        ),
     ]
     return {
         "risk": pl.DataFrame([counts | {k: float(v) for k, v in figures.items()}]).fill_nan(None),
@@ -135,7 +134,9 @@ def tail_cost(cost: Vector) -> dict:
     return mean_with_error("tail_cost", edge + np.maximum(cost - edge, 0.0) / TAIL)
 
 
-def _price_spread(kind: str, names: NDArray[np.str_], prices: Sequence[Matrix]) -> pl.DataFrame:
+def _price_spread(
+    kinds: list[str], names: NDArray[np.str_], prices: Sequence[Matrix]
+) -> pl.DataFrame:
     """A few columns at a time, so that the batches are never copied whole."""
     spreads = (
         mean_and_quantiles(np.concatenate([batch[:, start : start + 32] for batch in prices]))
@@ -143,7 +144,7 @@ def _price_spread(kind: str, names: NDArray[np.str_], prices: Sequence[Matrix]) 
     )
     table = pl.concat(pl.DataFrame(spread, nan_to_null=True) for spread in spreads)
     name = pl.Series(names.tolist(), dtype=pl.String)
-    return table.select(pl.lit(kind).alias("kind"), name.alias("name"), pl.all())
+    return table.select(pl.Series("kind", kinds, dtype=pl.String), name.alias("name"), pl.all())
 
 
 def mean_and_quantiles(prices: Matrix) -> dict[str, Vector]:
@@ -164,24 +165,19 @@ def mean_and_quantiles(prices: Matrix) -> dict[str, Vector]:
 
 def _constraint_risk(batches: Sequence[Outcomes], count: int) -> pl.DataFrame:
     """Means are over all scenarios, but for the shadow price's: over those in which it binds."""
-    binding = pl.concat(
-        pl.DataFrame(
-            {
-                "constraint": pl.Series(b.constraints.tolist(), dtype=pl.String)[b.constraint],
-                "shadow_price": np.abs(b.shadow_price),
-                "rent": b.shadow_price * b.flow_mw,
-                "violation_mw": b.violation_mw,
-            }
-        )
-        for b in batches
+    binding = joined_sums(
+        [
+            pl.DataFrame(b.binding_sums, schema=list(SUMS), orient="row").with_columns(
+                constraint=pl.Series(b.constraints.tolist(), dtype=pl.String)
+            )
+            for b in batches
+        ]
     )
-    # Sums over lists run in row order, so they do not depend on how many threads Polars has.
-    grouped = binding.group_by("constraint").agg(pl.all())
-    times = grouped["rent"].list.len().to_numpy().astype(np.float64)
-    return grouped.select(
+    times = binding["scenarios"].to_numpy()
+    return binding.select(
         "constraint",
         **{k: pl.Series(v) for k, v in probability("probability", times, count).items()},
-        mean_shadow_price=pl.col("shadow_price").list.mean(),
-        mean_rent=pl.col("rent").list.sum() / count,
-        mean_violation_mw=pl.col("violation_mw").list.sum() / count,
+        mean_shadow_price=pl.col("shadow_price") / pl.col("scenarios"),
+        mean_rent=pl.col("rent") / count,
+        mean_violation_mw=pl.col("violation_mw") / count,
     ).sort("probability", "constraint", descending=[True, False])

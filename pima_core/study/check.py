@@ -12,7 +12,7 @@ from pima_core.grid.system import Series
 from pima_core.results.summaries import Findings
 from pima_core.study.clock import as_datetime
 from pima_core.study.day_ahead.commit import given_commitment, skipped_contingencies
-from pima_core.study.day_ahead.interval import FAST_START_H
+from pima_core.study.day_ahead.offers import FAST_START_H
 from pima_core.study.inputs.inputs import Inputs
 from pima_core.study.inputs.security import with_outages
 from pima_core.study.market_facts import market_facts

@@ -20,8 +20,8 @@ from pima_core.study.config.settings import Settings
 from pima_core.study.config.study_file import StudyFile
 from pima_core.study.day_ahead import commit as day_ahead
 from pima_core.study.day_ahead import training
-from pima_core.study.day_ahead.hour import Hour
-from pima_core.study.day_ahead.interval import with_commitment
+from pima_core.study.day_ahead.hour import Hour, committed_hours
+from pima_core.study.day_ahead.offers import with_commitment
 from pima_core.study.days import backtest, replay, simulate
 from pima_core.study.days.in_process import SimulatedDays, simulate_plan
 from pima_core.study.days.plan import DaysRequest, Plan, latest_simulation
@@ -139,7 +139,7 @@ class StudyRunner:
 
     def require_actuals(self, day: date, hours: Sequence[int] | None = None) -> None:
         """Refuses a day that cannot be replayed for want of actuals."""
-        replay.actuals_by_hour(self.inputs, day, hours, [])
+        replay.actuals_of(self.inputs, day, hours, [])
 
     def require_commitment(self, day: date) -> None:
         """Raises `MissingCommitment` until the day is committed."""
@@ -302,8 +302,8 @@ class StudyRunner:
     def hour(self, time: datetime) -> Hour:
         """The committed hour that holds a time."""
         start, day = self.clock.hour_of(time), self.clock.day_of(time)
-        on = day_ahead.stored_commitment(self.inputs, self.store, day).on_at(start)
-        return Hour(self.inputs, start, on)
+        commitment = day_ahead.stored_commitment(self.inputs, self.store, day)
+        return committed_hours(self.inputs, self.store, commitment, [start])[0]
 
     def forecast_grid(self, hour: datetime) -> Grid:
         """The hour's loads, availability and outages, before any commitment."""

@@ -119,8 +119,6 @@ class ReplaySummary:
     wind_curtailed_mwh: float
     max_imbalance_mw: float
     """The worst gap in any interval between supply, shed load included, and the actual demand."""
-    models: dict[str, int]
-    """Hours by the state of their model."""
     seconds: float
     folder: str
     warnings: tuple[str, ...] = ()

@@ -1,12 +1,13 @@
-"""The optimality conditions, checked slowly and plainly.
+"""The KKT conditions, checked slowly and plainly.
 
-This shares no arithmetic with the fast path that it judges: it reads the grid and the published
-result, and solves its own power flows, one for each outage.
+This shares no code with the solvers that it judges: it reads the grid, the scenario's columns and
+the published result, and solves its own power flows, one for each outage.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -16,29 +17,27 @@ from scipy.sparse.linalg import splu
 from pima_core.arrays import Mask, Vector
 from pima_core.grid.model import Grid
 from pima_core.grid.offer import Offer
-from pima_core.grid.scenarios import with_scenario
-
-if TYPE_CHECKING:
-    from pima_core.clearing.result import Result
-
-MW = 1e-4
-PRICE = 1e-4
+from pima_core.verify import scenario as meaning
+from pima_core.verify.holding import MW, PRICE, Holding
 
 
-def violations(result: "Result", scenario: int) -> list[str]:
-    """Every condition that one scenario's answer fails, in words; none if it is optimal."""
-    numbers = result.cost, result.dispatch, result.dc_flow, result.shed, result.flow
+def violations(result: Any, scenario: int) -> list[str]:
+    """Every condition that one scenario's answer fails, in words; none if it is optimal.
+
+    `result` is a `Result`, of which only the published arrays and the inputs are read.
+    """
+    numbers = result.cost, result.dispatch, result.dc_flow, result.shed, result.flow, result.awards
     if not all(np.isfinite(array[scenario]).all() for array in numbers):
         return ["there is no answer, or only part of one"]
     answer = _Answer(result, scenario)
-    faults = [*answer.units(), *answer.shedding(), *answer.network()]
+    faults = [*answer.units(), *answer.shedding(), *answer.surpluses(), *answer.network()]
     cost = result.cost[scenario]
     if not abs(answer.cost - cost) <= 1e-7 * abs(cost) + 1e-4 * max(answer.dearest, 1.0):
         faults.append(f"the cost is {answer.cost:.10g}, not {cost:.10g}")
     return faults
 
 
-class _PowerFlow:
+class _Kirchhoff:
     """Kirchhoff's two laws as one sparse system in angles and flows."""
 
     def __init__(self, grid: Grid, live: Mask) -> None:
@@ -51,7 +50,10 @@ class _PowerFlow:
         links.eliminate_zeros()
         self.islands, self.island = connected_components(links, directed=False)
         self.free = np.ones(count)
-        self.free[np.unique(self.island, return_index=True)[1]] = 0.0
+        # What losses leave over is taken at each island's first reference bus, or else its first.
+        preferred = np.argsort(~grid.buses.is_reference, kind="stable")
+        self.reference = preferred[np.unique(self.island[preferred], return_index=True)[1]]
+        self.free[self.reference] = 0.0
         self.shift = np.where(live, branches.shift_rad, 0.0)
         # Angles are in thousandths of a radian, so that the matrix is well scaled.
         reactance = sparse.diags_array(np.where(live, branches.working_reactance * 1e3, 1.0))
@@ -74,60 +76,102 @@ class _PowerFlow:
 
 
 @lru_cache(maxsize=256)
-def _power_flow(grid: Grid, lost: int) -> _PowerFlow:
-    return _PowerFlow(grid, grid.live_branches & (np.arange(len(grid.branches)) != lost))
+def _power_flow(grid: Grid, lost: int) -> _Kirchhoff:
+    return _Kirchhoff(grid, grid.live_branches & (np.arange(len(grid.branches)) != lost))
 
 
 class _Answer:
     """The checks add up the cost and the injections as they go."""
 
-    def __init__(self, result: "Result", scenario: int) -> None:
+    def __init__(self, result: Any, scenario: int) -> None:
         self.result, self.scenario, self.rules = result, scenario, result.problem.rules
-        columns, values = result.scenarios.columns, result.scenarios.values[scenario]
-        self.grid = grid = with_scenario(result.problem.grid, columns, values)
-        self.lmp, self.shed = result.lmp[scenario], result.shed[scenario]
-        self.injection = (
-            self.shed - grid.buses.load_mw - grid.buses.shunt_mw * grid.buses.in_service
+        self.given = dict(
+            zip(result.scenarios.columns, result.scenarios.values[scenario], strict=True)
         )
+        grid = result.problem.grid
+        if (branches := meaning.branches(grid, self.given)) is not grid.branches:
+            grid = replace(grid, branches=branches, losses=result.problem_of(scenario).grid.losses)
+        self.grid, self.load = grid, meaning.loads(grid, self.given)
+        self.lmp, self.shed = result.lmp[scenario], result.shed[scenario]
+        self.injection = self.shed - self.load - grid.buses.shunt_mw * grid.buses.in_service
         self.cost = self.rules.shed_per_mwh * self.shed.sum()
         self.dearest = float(np.nanmax(np.abs(np.r_[self.lmp, 0.0])))
 
+    def _generators(self) -> list[meaning.Unit]:
+        ramps, count = self.result.scenarios.ramps, len(self.grid.generators)
+        last, reach = np.full((2, count), np.nan)
+        if ramps is not None:
+            last, reach = ramps.from_mw[self.scenario % len(ramps.from_mw)], ramps.reach_mw
+        return [meaning.unit(self.grid, self.given, k, last[k], reach[k]) for k in range(count)]
+
+    def _reserves(self, units: list[meaning.Unit]) -> tuple[Holding | None, list[str]]:
+        if (reserves := self.grid.reserves) is None:
+            return None, []
+        awards, shadow = (
+            self.result.awards[self.scenario],
+            self.result.reserve_prices[self.scenario],
+        )
+        holding = Holding(self.grid, reserves, awards, shadow)
+        found = list(holding.requirements(self.given, self.load, units))
+        self.cost += sum(cost for _, cost in found) + awards.sum(axis=0) @ reserves.price_per_mwh
+        self.dearest = max(self.dearest, float(shadow.sum()))
+        return holding, [fault for fault, _ in found if fault]
+
     def units(self) -> Iterator[str]:
-        grid, generators = self.grid, self.grid.generators
-        for unit, live in enumerate(grid.live_generators):
-            name, bus = f"generator {generators.names[unit]}", generators.bus[unit]
-            mw, upper = self.result.dispatch[self.scenario, unit], generators.max_mw[unit]
-            penalty = generators.curtailment_per_mwh[unit] * generators.curtailable[unit]
-            limits = (generators.min_mw[unit], upper) if live else None
-            yield from self._unit(
-                name, generators.offers[unit], limits, mw, self.lmp[bus] + penalty
-            )
-            self.injection[bus] += mw
-            self.cost += penalty * (upper - mw) if live and penalty else 0.0
+        grid, generators, units = self.grid, self.grid.generators, self._generators()
+        holding, faults = self._reserves(units)
+        yield from faults
+        for index, (unit, live) in enumerate(zip(units, grid.live_generators, strict=True)):
+            name, bus = f"generator {generators.names[index]}", generators.bus[index]
+            self.injection[bus] += self.result.dispatch[self.scenario, index]
+            mw = self.result.dispatch[self.scenario, index] - unit.fixed_mw
+            penalty = generators.curtailment_per_mwh[index] * generators.curtailable[index]
+            price = self.lmp[bus] + penalty
+            limits = (unit.floor_mw, unit.ceiling_mw) if live else (0.0, 0.0)
+            yield from _outside(name, limits, mw)
+            if live and np.isnan(price):
+                yield f"{name} has no price"
+            elif holding and (holding.counts(index).any() or holding.awards[:, index].any()):
+                yield from holding.unit_faults(index, unit, mw, price)
+            else:
+                yield from _discontent(name, unit.bid, limits, mw, price)
+            if live:
+                self.cost += float(unit.offer.cost(mw) - unit.is_off * unit.offer.cost(0.0))
+                self.cost += penalty * (unit.available_mw - mw) if penalty else 0.0
         flows = self.result.dc_flow[self.scenario]
         for line, live, mw in zip(grid.dc_lines, grid.live_dc_lines, flows, strict=True):
             gain = self.lmp[line.to_bus] * (1 - line.loss_share) - self.lmp[line.from_bus]
-            limits = (line.min_mw, line.max_mw) if live else None
-            yield from self._unit(f"DC line {line.name}", line.offer, limits, mw, gain)
+            limits = (line.min_mw, line.max_mw) if live else (0.0, 0.0)
+            yield from _outside(f"DC line {line.name}", limits, mw)
+            yield from _discontent(f"DC line {line.name}", line.offer, limits, mw, gain)
+            self.cost += float(line.offer.cost(mw)) * live
             self.injection[line.from_bus] -= mw
             self.injection[line.to_bus] += mw * (1 - line.loss_share) - line.loss_mw * live
 
-    def _unit(
-        self, name: str, offer: Offer, limits: tuple[float, float] | None, mw: float, price: float
-    ) -> Iterator[str]:
-        lower, upper = limits or (0.0, 0.0)
-        if not lower - MW <= mw <= upper + MW:
-            yield f"{name} makes {mw:.8g} MW, outside {lower:g} to {upper:g}"
-        if mw > lower + MW and offer.marginal_cost(mw - MW) > price + PRICE:
-            yield f"{name} would rather make less at {price:.8g} $/MWh"
-        if mw < upper - MW and offer.marginal_cost(mw + MW) < price - PRICE:
-            yield f"{name} would rather make more at {price:.8g} $/MWh"
-        if limits and np.isnan(price) and name.startswith("generator"):
-            yield f"{name} has no price"
-        self.cost += float(offer.cost(mw)) if limits else 0.0
+    def surpluses(self) -> Iterator[str]:
+        """It may be absorbed where there is a generator in service, or demand may be negative."""
+        if (penalty := self.rules.surplus_per_mwh) is None:
+            return
+        grid, surplus = self.grid, self.result.surplus[self.scenario]
+        may = grid.buses.load_mw + grid.buses.shunt_mw < 0
+        may |= np.array([f"load:{name}" in self.given for name in grid.buses.names])
+        for bus, live, name in zip(
+            grid.generators.bus, grid.live_generators, grid.generators.names, strict=True
+        ):
+            may[bus] |= live or f"fixed:{name}" in self.given
+        self.injection -= surplus
+        self.cost += penalty * surplus.sum()
+        absorbing = Offer((penalty,))
+        for bus in np.flatnonzero(grid.buses.in_service | (surplus != 0)):
+            name, limits = (
+                f"the surplus at bus {grid.buses.names[bus]}",
+                (0.0, np.inf if may[bus] else 0.0),
+            )
+            yield from _outside(name, limits, surplus[bus])
+            yield from _discontent(name, absorbing, limits, surplus[bus], -self.lmp[bus])
 
     def shedding(self) -> Iterator[str]:
-        shed, most = self.shed, np.maximum(self.grid.buses.load_mw, 0.0)
+        shed, most = self.shed, np.maximum(self.load, 0.0)
         above = self.lmp - self.rules.shed_per_mwh
         for fault, wrong in {
             "sheds less than nothing or more than its load": ~((shed >= -MW) & (shed <= most + MW)),
@@ -139,9 +183,13 @@ class _Answer:
             )
 
     def network(self) -> Iterator[str]:
-        grid, binding = self.result.problem.grid, self.result.binding
-        intact = _power_flow(grid, -1)
-        for island in np.flatnonzero(~(abs(np.bincount(intact.island, self.injection)) <= MW)):
+        grid, binding = self.grid, self.result.binding
+        intact, delivery, credit = _power_flow(grid, -1), np.ones(len(grid.buses)), 0.0
+        if (losses := grid.losses) is not None:
+            self.injection -= losses.drawn_mw
+            delivery, credit = losses.delivery, losses.credit_mw
+        balance = np.bincount(intact.island, delivery * self.injection - credit)
+        for island in np.flatnonzero(~(abs(balance) <= MW)):
             name = grid.buses.names[np.argmax(intact.island == island)]
             yield f"the island of bus {name} is out of balance"
         flows = intact.flows(self.injection)
@@ -149,8 +197,11 @@ class _Answer:
             yield f"branch {grid.branches.names[branch]} in fact carries {flows[branch]:.8g} MW"
 
         own = binding.scenario == self.scenario
-        watched, lost = self.result.problem.rows.split(binding.row[own])
         weights, lower, upper = _intact_rows(grid)
+        # Rows are numbered: those with no outage, and then each branch after each outage.
+        row, count = binding.row[own], max(len(grid.branches), 1)
+        watched = np.where(row < len(lower), row, (row - len(lower)) % count)
+        lost = np.where(row < len(lower), -1, (row - len(lower)) // count)
 
         def shadow_prices(outage: int, rows: int) -> Vector:
             prices = np.zeros(rows)
@@ -175,15 +226,15 @@ class _Answer:
             congestion += after.sensitivity(shadow)
         yield from (f"the loss of branch {grid.branches.names[each]} is priced" for each in unseen)
 
-        energy = self.lmp + congestion
-        for bus in np.flatnonzero(abs(energy - energy[intact.free == 0][intact.island]) > PRICE):
+        energy = (self.lmp + congestion) / delivery
+        for bus in np.flatnonzero(abs(energy - energy[intact.reference][intact.island]) > PRICE):
             yield f"the price at bus {grid.buses.names[bus]} does not follow from the shadow prices"
         for bus in np.flatnonzero(
-            np.isnan(energy) != np.isnan(energy[intact.free == 0][intact.island])
+            np.isnan(energy) != np.isnan(energy[intact.reference][intact.island])
         ):
             yield f"only part of the island of bus {grid.buses.names[bus]} has prices"
 
-    def _monitored(self, outage: int, intact: _PowerFlow, emergency: Vector) -> Mask:
+    def _monitored(self, outage: int, intact: _Kirchhoff, emergency: Vector) -> Mask:
         """An outage that leaves a branch's flow alone repeats its limit, unless it lowers it."""
         grid = self.grid
         shift = np.r_[np.zeros(len(grid.buses)), np.arange(len(emergency)) == outage]
@@ -220,6 +271,20 @@ class _Answer:
         if self.rules.violation_steps:
             self.cost += (np.maximum(over[:, None] - starts, 0.0) @ np.diff(ladder)).sum()
             self.dearest = max(self.dearest, float(np.abs(shadow).sum()))
+
+
+def _outside(name: str, limits: tuple[float, float], mw: float) -> Iterator[str]:
+    if not limits[0] - MW <= mw <= limits[1] + MW:
+        yield f"{name} makes {mw:.8g} MW, outside {limits[0]:g} to {limits[1]:g}"
+
+
+def _discontent(
+    name: str, offer: Offer, limits: tuple[float, float], mw: float, price: float
+) -> Iterator[str]:
+    if mw > limits[0] + MW and offer.marginal_cost(mw - MW) > price + PRICE:
+        yield f"{name} would rather make less at {price:.8g} $/MWh"
+    if mw < limits[1] - MW and offer.marginal_cost(mw + MW) < price - PRICE:
+        yield f"{name} would rather make more at {price:.8g} $/MWh"
 
 
 @lru_cache(maxsize=4)

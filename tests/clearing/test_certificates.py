@@ -7,18 +7,19 @@ import pytest
 
 from pima_core import Market
 from pima_core.clearing.problem.labels import Family, labels_of
-from pima_core.clearing.problem.problem import Problem
+from pima_core.clearing.problem.statement import problem_of
 from pima_core.clearing.solver.active_set import ActiveSet
-from pima_core.clearing.solver.search import Start, clear_once
+from pima_core.clearing.solver.start import Start
+from pima_core.clearing.stream import Stream
 from pima_core.grid.rules import Rules
-from pima_core.grid.scenarios import ColumnMap, Scenarios
+from pima_core.grid.scenarios import Scenarios
 from pima_core.verify.plain_certificate import violations
 from tests.grids import triangle, two_buses
 
 
 def judged_on(grid, result, rules=None):
     """The faults of an answer, were it given for another grid."""
-    return violations(replace(result, problem=Problem(grid, rules or Rules())), 0)
+    return violations(replace(result, problem=problem_of(grid, rules or Rules())), 0)
 
 
 def test_an_optimum_is_accepted():
@@ -88,8 +89,8 @@ def fast_certificate_accepts(grid, units, line=None, resting=(0, 0)):
     pool = np.r_[labels_of(Family.UNIT, list(units)), labels_of(Family.LIMIT, [0] * bool(line))]
     positions = np.array([*units.values(), *[line] * bool(line)], dtype=np.int16)
     active = ActiveSet(pool, positions, np.array(resting, dtype=np.int16))
-    start = Start.at(Problem(grid, Rules()), ColumnMap.of(grid, ()), active)
-    result = clear_once(start, Scenarios.forecast(), 1)
+    problem = problem_of(grid, Rules())
+    result = Stream(problem, Start.at(problem, active), "paper").clear(Scenarios.forecast())
     assert result.certified[0] == (not violations(result, 0))
     return result.certified[0]
 

@@ -16,7 +16,7 @@ from pima_core.formats.scenarios import read_scenarios
 from pima_core.grid.rules import Rules
 from pima_core.grid.scenarios import Scenarios
 from pima_core.learning import guessing, noise
-from pima_core.learning.samples import Samples, label
+from pima_core.learning.samples import Samples, solve_samples
 from pima_core.learning.scoring import misclassified
 from pima_core.learning.training import fit
 from pima_core.verify.plain_certificate import violations
@@ -30,12 +30,13 @@ def market():
 
 @pytest.fixture(scope="module")
 def samples(market):
-    return label(market.problem, read_scenarios(scenarios(market.grid, 1000, 1), market.grid))
+    read = read_scenarios(scenarios(market.grid, 1000, 1), market.grid)
+    return solve_samples(market.problem_for(read.columns), read)
 
 
 @pytest.fixture(scope="module")
 def model(market, samples):
-    return fit(market.problem, samples)
+    return fit(market.problem_for(samples.scenarios.columns), samples)
 
 
 @pytest.fixture(scope="module")
@@ -62,7 +63,7 @@ def test_a_trained_model_saves_pivots_and_changes_no_answer(market, model, unsee
     guided, unaided = market.clear(unseen, model), market.clear(unseen)
     assert_same(guided, unaided)
     assert guided.pivots.mean() < unaided.pivots.mean() / 2
-    # A wrong guess that is singular loses labels to the anchor, and may so come out right too.
+    # A wrong guess that is singular loses labels to the basis, and may so come out right too.
     assert 0.4 < model.accuracy["whole_set"] < (guided.path == "direct").mean() + 0.1
 
 
@@ -124,9 +125,14 @@ def test_threads_change_not_one_bit(market, model):
 
 
 def test_the_same_seed_gives_the_same_model(market, samples, model):
-    again = fit(market.problem, Samples.from_frame(samples.to_frame()))
+    again = fit(
+        market.problem_for(samples.scenarios.columns), Samples.from_frame(samples.to_frame())
+    )
     assert np.array_equal(again.layers[0][0], model.layers[0][0])
-    assert not np.array_equal(fit(market.problem, samples, seed=1).layers[0][0], model.layers[0][0])
+    assert not np.array_equal(
+        fit(market.problem_for(samples.scenarios.columns), samples, seed=1).layers[0][0],
+        model.layers[0][0],
+    )
 
 
 def test_a_stored_model_guesses_as_it_did(market, model, unseen):
@@ -150,7 +156,12 @@ def test_a_damaged_or_newer_model_is_refused(model):
 def test_the_papers_method_is_right_exactly_where_it_is_certified(
     market, samples, unseen, load_flows
 ):
-    model = fit(market.problem, samples, method="paper", load_flows=load_flows)
+    model = fit(
+        market.problem_for(samples.scenarios.columns),
+        samples,
+        method="paper",
+        load_flows=load_flows,
+    )
     assert [len(biases) for _, biases in model.layers[:-1]] == [30, 30, 30]
     paper, exact = market.clear(unseen, model, "paper"), market.clear(unseen)
     right = paper.certified
@@ -178,10 +189,12 @@ def test_with_no_model_the_papers_method_keeps_the_forecasts_active_set():
 def test_misclassification_names_the_element_and_the_direction():
     market = pima.Market(two_buses(50, 30, (10, 40)))
     light, heavy = (
-        label(market.problem, Scenarios(("load:2",), np.full((4, 1), mw))) for mw in (30.0, 80.0)
+        solve_samples(market.problem_for(("load:2",)), Scenarios(("load:2",), np.full((4, 1), mw)))
+        for mw in (30.0, 80.0)
     )
     assert heavy.multipliers.max() == approx(30)
-    assert misclassified(market.problem, fit(market.problem, light), heavy).rows() == [
+    problem = market.problem_for(("load:2",))
+    assert misclassified(problem, fit(problem, light), heavy).rows() == [
         ("generators", "2", 1, 1.0, 0.0),
         ("lines", "branch 1", 0, 0.0, 1.0),
     ]

@@ -4,7 +4,9 @@ from polars.testing import assert_frame_equal
 from pytest import approx
 from scipy.stats import binomtest
 
+from pima_core.clearing.buffer import Outputs
 from pima_core.grid.rules import Rules
+from pima_core.grid.scenarios import Scenarios
 from pima_core.market import Market
 from pima_core.settlement.risk import Outcomes, mean_and_quantiles, risk_tables
 from tests.grids import build, triangle
@@ -14,9 +16,14 @@ from tests.grids import build, triangle
 LOADS = [30.0] * 80 + [90.0] * 18 + [160.0] * 2
 
 
+def outcomes_on(market, loads):
+    stream = market.stream(("load:3",), outputs=Outputs(digest=True))
+    return Outcomes.of(stream.clear(Scenarios(("load:3",), np.array(loads, dtype=float)[:, None])))
+
+
 def outcomes(loads, grid=None):
     market = Market(grid or triangle(), Rules(shed_per_mwh=1000))
-    return Outcomes.of(market.clear(pl.DataFrame({"load:3": loads})))
+    return outcomes_on(market, loads)
 
 
 def test_costs_and_shedding_come_with_their_sampling_errors():
@@ -46,8 +53,7 @@ def test_curtailment_has_a_chance_and_a_mean():
 def test_the_tails_error_matches_its_scatter_over_many_draws():
     market, rng = Market(triangle()), np.random.default_rng(0)
     tails = pl.concat(
-        risk_tables([Outcomes.of(market.clear(pl.DataFrame({"load:3": loads})))])["risk"]
-        for loads in rng.normal(90, 10, (60, 400))
+        risk_tables([outcomes_on(market, loads)])["risk"] for loads in rng.normal(90, 10, (60, 400))
     )
     assert tails["tail_cost_error"].mean() == approx(tails["tail_cost"].std(), rel=0.25)
 

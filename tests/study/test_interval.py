@@ -4,15 +4,11 @@ import numpy as np
 from pytest import approx
 
 from pima_core.grid.offer import Offer
-from pima_core.grid.scenarios import Scenarios
+from pima_core.grid.scenarios import Ramps, Scenarios
 from pima_core.grid.system import Units
 from pima_core.market import Market
-from pima_core.study.day_ahead.interval import (
-    Before,
-    fast_start_offer,
-    with_fast_starts,
-    with_ramps,
-)
+from pima_core.study.day_ahead.offers import fast_start_offer, store_bid, with_fast_starts
+from pima_core.verify.plain_certificate import violations
 from tests.grids import build
 
 YES, NO = True, False
@@ -29,10 +25,11 @@ def ramped(before_on, before_mw, load_mw=100, **available):
     """A cheap unit and a dear one, each of 10 to 100 MW."""
     grid = build([load_mw], [(0, 10, 100, 10), (0, 10, 100, 50)])
     columns = tuple(f"available:{name[-1]}" for name in available)
-    scenarios = Scenarios(columns, np.array([list(available.values())], dtype=float))
-    before = Before(np.array(before_on), np.array(before_mw, dtype=float))
-    grid, scenarios = with_ramps(grid, scenarios, units(), np.array([YES, YES]), before)
-    return Market(grid).clear(scenarios).dispatch[0]
+    ramps = Ramps(np.array([before_mw], dtype=float), np.where(before_on, 10.0, np.inf))
+    scenarios = Scenarios(columns, np.array([list(available.values())], dtype=float), ramps=ramps)
+    result = Market(grid).clear(scenarios)
+    assert violations(result, 0) == []
+    return result.dispatch[0]
 
 
 def test_a_unit_moves_by_at_most_its_ramp():
@@ -63,3 +60,14 @@ def test_only_an_idle_unit_that_starts_within_an_hour_is_offered():
     result = Market(with_fast_starts(grid, idle, np.array([NO, NO]))).clear()
     assert result.dispatch[0] == approx([0, 5])
     assert result.lmp[0] == approx([50 + 500 / 50])
+
+
+def test_a_store_bids_its_energy_at_its_value_and_keeps_to_its_plan_at_the_planned_price():
+    # A MWh inside is worth 36, and 0.9 of it passes each way: it buys below 32.4, sells above 40.
+    bid = store_bid(Offer(), 0.9, planned_mw=10.0, value=36.0, lmp=40.0)
+    assert bid.marginal_cost(np.array([-5.0, 5.0, 15.0])) == approx([32.399, 39.999, 40.001])
+
+
+def test_a_store_whose_energy_is_a_burden_still_bids_a_rising_curve():
+    bid = store_bid(Offer(), 0.9, planned_mw=-10.0, value=-36.0, lmp=-32.4)
+    assert bid.marginal_cost(np.array([-15.0, -5.0, 5.0])) == approx([-32.401, -32.399, -32.399])

@@ -1,124 +1,96 @@
 """The compiled loop over scenarios: guess, reduced system, repair, certificate."""
 
-from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
-import numpy as np
-
-from pima_core.arrays import Indices, Mask, Matrix
-from pima_core.clearing.kernel.certificate import Answers, Block, certify, new_block, set_limits
-from pima_core.clearing.kernel.power_flow import PowerFlow
-from pima_core.clearing.kernel.reduced import (
+from pima_core.arrays import Matrix
+from pima_core.clearing.kernel.arrays import (
+    Answers,
+    Batch,
+    Block,
+    Outside,
+    Pooled,
+    Positions,
+    PowerFlow,
+    Staircases,
     State,
-    add_effects,
-    factorise,
-    new_state,
-    place,
-    solve,
-    violation,
+    Tableau,
+    Trace,
+    Watch,
 )
-from pima_core.clearing.kernel.repair import FEASIBLE, repair
-from pima_core.clearing.kernel.simd import LANES, filled, load, store
-from pima_core.clearing.problem.labels import Positions
+from pima_core.clearing.kernel.certificate import certify_pool
+from pima_core.clearing.kernel.limits import clear_ramps, set_limits
+from pima_core.clearing.kernel.outside import certify_outside
+from pima_core.clearing.kernel.placing import move_to, place, position_by_price
+from pima_core.clearing.kernel.reduced import apply_changes, factorise, solve, tau_of, violation
+from pima_core.clearing.kernel.repair import FEASIBLE, STALLED, repair
+from pima_core.clearing.kernel.simd import (
+    LANES,
+    bits_above,
+    filled,
+    larger,
+    load,
+    lowest_bit,
+    smaller,
+    store,
+    transposed,
+    where_above,
+)
+from pima_core.clearing.kernel.writing import write_answers
 from pima_core.clearing.problem.stairs import HUGE
 from pima_core.clearing.problem.ties import LARGEST_NUDGE
-from pima_core.clearing.solver.active_set import WIDEST_MW
-from pima_core.clearing.solver.checklist import Outside, Pooled, outside_of, pool_flow, pooled_of
-from pima_core.clearing.solver.pool import Pool
-from pima_core.clearing.solver.tableau import Tableau, tableau_at
 from pima_core.compiled import announce_compiling, kernel, named_for_sources, step
 
-_ATTEMPTS = 3
+_REPAIRS = 3
+"""Each starts from a fresh inverse, and from where the one before ended."""
+_SHORT_REPAIR = 50
 _ASTRAY = 1e-9
-
-
-class Trace(NamedTuple):
-    """What the search found, for each scenario of one run in order."""
-
-    positions: Positions
-    shadow_prices: Matrix
-    """Of the pool's monitored rows."""
-    pivots: Indices
-    sound: Mask
-    """The repair ended; or, without repair, the guess was not singular."""
-
-
-@dataclass(frozen=True, eq=False)
-class Solver:
-    """A pool and its anchor, ready for any number of batches on any thread."""
-
-    pool: Pool
-    tableau: Tableau
-
-    @classmethod
-    def at(cls, pool: Pool, positions: Positions) -> "Solver | None":
-        """None where the active set is singular."""
-        tableau = tableau_at(pool, positions)
-        return None if tableau is None else cls(pool, tableau)
-
-    @cached_property
-    def checklist(self) -> tuple[PowerFlow, Pooled, Outside]:
-        return pool_flow(self.pool), pooled_of(self.pool), outside_of(self.pool)
-
-    def run(
-        self, values: Matrix, which: Indices, guess: Positions, answers: Answers, repairs: bool
-    ) -> Trace:
-        """Answers rows `which` of `values`. `guess` covers the first labels of the pool."""
-        flow, pooled, outside = self.checklist
-        trace = Trace(
-            np.empty((len(which), len(pooled.family)), dtype=np.int16),
-            np.empty((len(which), len(pooled.limits))),
-            np.empty(len(which), dtype=np.int64),
-            np.empty(len(which), dtype=bool),
-        )
-        inputs = values.shape[1], self.tableau.gathering.shape[1]
-        work = new_state(self.tableau), new_block(flow, pooled, outside, *inputs)
-        batch = _Batch(values, which, np.ascontiguousarray(guess, dtype=np.int16), repairs)
-        _clear(self.tableau, flow, pooled, outside, *work, batch, answers, trace)
-        return trace
-
-
-class _Batch(NamedTuple):
-    values: Matrix
-    which: Indices
-    guess: Positions
-    repairs: bool
+"""After a short repair whose inverse is this exact, rounding cannot have outweighed a nudge."""
+_FLOOR, _CEILING, _FACTOR, _ANSWER = (k * LANES for k in range(4))
+"""The first rows of each part of `Block.by_scenario`."""
 
 
 @kernel
-@named_for_sources(Path(__file__).parent.parent)
-def _clear(
+@named_for_sources(Path(__file__).parent)
+def clear_batch(
+    stairs: Staircases,
     tableau: Tableau,
     flow: PowerFlow,
     pooled: Pooled,
     outside: Outside,
+    watch: Watch,
     state: State,
     block: Block,
-    batch: _Batch,
+    batch: Batch,
     answers: Answers,
     trace: Trace,
 ) -> None:
+    """Searches for each scenario's active set, and certifies them eight at a time."""
+    clear_ramps(block)
     for first in range(0, len(batch.which), LANES):
+        used = min(LANES, len(batch.which) - first)
         _read_block(batch, block, first)
-        set_limits(pooled, block)
+        set_limits(pooled, batch, block)
         _gather_loads(tableau, block)
-        for lane in range(min(LANES, len(batch.which) - first)):
-            _take_scenario(tableau, pooled, state, block, lane)
-            _take_guess(tableau, pooled, state, batch.guess[first + lane])
-            pivots, sound, nudge = _search(tableau, state, batch.repairs)
-            trace.pivots[first + lane], trace.sound[first + lane] = pivots, sound
-            _record(tableau, pooled, state, nudge, block, lane, trace, first + lane)
-        _fill_last_lanes(block, len(batch.which) - first)
-        certify(flow, pooled, outside, block, answers)
+        _by_scenario(block.floor, block, _FLOOR)
+        _by_scenario(block.ceiling, block, _CEILING)
+        _by_scenario(block.factor, block, _FACTOR)
+        for lane in range(used):
+            row = first + lane
+            _take_scenario(stairs, tableau, state, block, lane, batch.guess[row])
+            pivots, sound, nudge = _search(stairs, tableau, state, batch.repairs)
+            trace.pivots[row], trace.sound[row] = pivots, sound
+            _record(stairs, state, nudge, block, lane, trace.positions[row])
+        _by_label(block, used)
+        certify_pool(flow, pooled, outside, block, trace, first)
+        certify_outside(flow, outside, batch, block, answers)
+        write_answers(flow, pooled, outside, watch, block, answers)
 
 
-announce_compiling(_clear, "Compiling the solver for this machine: half a minute, this once.")
+announce_compiling(clear_batch, "Compiling the solver for this machine: half a minute, this once.")
 
 
 @step
-def _read_block(batch: _Batch, block: Block, first: int) -> None:
+def _read_block(batch: Batch, block: Block, first: int) -> None:
     """A last block that is short repeats its last scenario."""
     for lane in range(LANES):
         scenario = batch.which[min(first + lane, len(batch.which) - 1)]
@@ -129,84 +101,98 @@ def _read_block(batch: _Batch, block: Block, first: int) -> None:
 
 @step
 def _gather_loads(tableau: Tableau, block: Block) -> None:
-    """loads = gathering · (the load columns − their forecast)."""
+    """loads = gathering · (the load columns − their values in the tableau)."""
     for k in range(len(block.loads)):
         store(block.loads, (k, 0), filled(0.0))
     for row in range(len(tableau.load_columns)):
         column = tableau.load_columns[row]
-        change = load(block.values, (column, 0)) - tableau.forecast[column]
+        change = load(block.values, (column, 0)) - tableau.values[column]
         for k in range(len(block.loads)):
             gathered = load(block.loads, (k, 0)) + tableau.gathering[row, k] * change
             store(block.loads, (k, 0), gathered)
 
 
 @step
-def _fill_last_lanes(block: Block, used: int) -> None:
-    for lane in range(used, LANES):
-        for label in range(len(block.answer)):
-            block.answer[label, lane] = block.answer[label, used - 1]
+def _by_scenario(by_label: Matrix, block: Block, first_row: int) -> None:
+    for at in range(0, len(by_label), LANES):
+        rows = transposed(by_label, (at, 0))
+        for lane in range(LANES):
+            store(block.by_scenario, (first_row + lane, at), rows[lane])
 
 
 @step
-def _take_scenario(tableau: Tableau, pooled: Pooled, state: State, block: Block, lane: int) -> None:
-    """Sets the scenario's staircases, and its solution on the anchor's active set."""
-    count = 0
-    for label in pooled.moved:
-        floor = max(block.floor[label, lane], -WIDEST_MW)
-        ceiling = min(block.ceiling[label, lane], WIDEST_MW)
-        for k in range(pooled.segments[label] + 1):
-            state.corners[label, 2 * k + 1] = min(max(pooled.levels[label, k], floor), ceiling)
-        place(tableau, state, label, state.position[label])
-        given = tableau.anchor[label] + 1
-        state.picks[count] = label
-        state.weights[count] = state.corners[label, given] - tableau.corners[label, given]
-        count += state.weights[count] != 0.0
+def _by_label(block: Block, used: int) -> None:
+    """Hands the columns' levels and the rows' prices to the certificate."""
+    for at in range(0, len(block.answer), LANES):
+        for lane in range(used, LANES):
+            last = load(block.by_scenario, (_ANSWER + used - 1, at))
+            store(block.by_scenario, (_ANSWER + lane, at), last)
+        rows = transposed(block.by_scenario, (_ANSWER, at))
+        for k in range(LANES):
+            store(block.answer, (at + k, 0), rows[k])
+
+
+@step
+def _take_scenario(
+    stairs: Staircases, tableau: Tableau, state: State, block: Block, lane: int, guess: Positions
+) -> None:
+    """Puts every label where the guess says, and solves the scenario on the basis."""
+    tau = tau_of(stairs)
+    for at in range(0, len(state.base), LANES):
+        store(state.position, at, load(tableau.basis, at))
+        store(state.applied, at, load(tableau.given, at))
+        store(state.base, at, load(tableau.base, at))
+    for label in range(len(guess)):
+        state.position[label] = guess[label]
+    for at in range(0, tau, LANES):
+        store(state.lower, at, load(block.by_scenario, (_FLOOR + lane, at)))
+        store(state.upper, at, load(block.by_scenario, (_CEILING + lane, at)))
+        store(state.factor, at, load(block.by_scenario, (_FACTOR + lane, at)))
+        position = smaller(load(state.position, at), 2.0 * load(stairs.segments, at))
+        store(state.position, at, where_above(0.0, position, load(tableau.basis, at), position))
+        place(stairs, tableau, state, at)
+        # A position beyond a limit that the label does not have gives way to the basis's.
+        beyond = larger(load(state.low, at), 0.0 - load(state.high, at))
+        bits = bits_above(larger(abs(load(state.given, at)), beyond), HUGE / 2)
+        while bits:
+            label, bits = at + lowest_bit(bits), bits & (bits - 1)
+            move_to(stairs, tableau, state, label, tableau.basis[label])
     for k in range(len(block.loads)):
-        state.picks[count], state.weights[count] = len(tableau.anchor) + k, block.loads[k, lane]
-        count += 1
-    add_effects(state.base, tableau.base, tableau.effects, state.picks, state.weights, count)
+        state.picks[k], state.weights[k] = tau + 1 + k, block.loads[k, lane]
+    apply_changes(stairs, tableau, state, len(block.loads))
 
 
 @step
-def _take_guess(tableau: Tableau, pooled: Pooled, state: State, guess: Positions) -> None:
-    """A position that the staircase lacks, or that has no end, gives way to the anchor's."""
-    for label in range(len(tableau.anchor)):
-        position = guess[label] if label < len(guess) else tableau.anchor[label]
-        if position != state.position[label]:
-            exists = 0 <= position <= 2 * pooled.segments[label]
-            if not (exists and abs(state.corners[label, position + 1]) < HUGE / 2):
-                position = tableau.anchor[label]
-            place(tableau, state, label, position)
-
-
-@step
-def _search(tableau: Tableau, state: State, repairs: bool) -> tuple[int, bool, float]:
-    """Leaves the answer in `state`. Gives the pivots, whether it is sound, and its nudge.
+def _search(
+    stairs: Staircases, tableau: Tableau, state: State, repairs: bool
+) -> tuple[int, bool, float]:
+    """Leaves the answer in `state`. Gives the pivots, whether it is sound, and the nudge used.
 
     The active set is found under the tie rule and then solved without it, unless that would carry
-    the answer out of range. A repair gathers rounding, so one that was long or has drifted is
-    checked from a fresh inverse.
+    the answer out of range.
     """
-    pivots, most_steps = 0, 100 + 10 * len(tableau.anchor)
-    for attempt in range(_ATTEMPTS + 1):
-        size, regular = factorise(tableau, state)
-        solve(tableau, state, size, 1.0 if repairs else 0.0)
+    pivots, tau = 0, tau_of(stairs)
+    for attempt in range(_REPAIRS + 1):
+        size, regular = factorise(stairs, tableau, state)
+        solve(stairs, tableau, state, size, 1.0 if repairs else 0.0)
         if not repairs:
             return 0, regular, 0.0
         steps = 0
         if violation(state) > FEASIBLE:
-            if attempt == _ATTEMPTS:
+            if attempt == _REPAIRS:
                 break
-            size, steps = repair(tableau, state, size, most_steps)
+            size, steps = repair(stairs, tableau, state, size, 100 + 10 * tau)
             pivots += steps
-            state.low[len(tableau.anchor)] = -HUGE
-        if size < 0:
+            state.low[tau] = -HUGE
+        if size == STALLED:
             continue
-        astray = solve(tableau, state, size, 0.0)
-        if steps == 0 or attempt == _ATTEMPTS - 1 or (steps < 50 and astray < _ASTRAY):
+        astray = solve(stairs, tableau, state, size, 0.0)
+        # A repair gathers rounding. One that was long, or has drifted, is checked afresh.
+        is_exact = steps == 0 or (steps < _SHORT_REPAIR and astray < _ASTRAY)
+        if is_exact or attempt == _REPAIRS - 1:
             if violation(state) < 1.5 * LARGEST_NUDGE:
                 return pivots, True, 0.0
-            solve(tableau, state, size, 1.0)
+            solve(stairs, tableau, state, size, 1.0)
             if violation(state) < LARGEST_NUDGE:
                 return pivots, True, 1.0
     return pivots, False, 1.0
@@ -214,24 +200,14 @@ def _search(tableau: Tableau, state: State, repairs: bool) -> tuple[int, bool, f
 
 @step
 def _record(
-    tableau: Tableau,
-    pooled: Pooled,
-    state: State,
-    nudge: float,
-    block: Block,
-    lane: int,
-    trace: Trace,
-    row: int,
+    stairs: Staircases, state: State, nudge: float, block: Block, lane: int, positions: Positions
 ) -> None:
-    """Hands the columns' levels and the rows' prices to the certificate."""
-    for label in range(len(tableau.anchor)):
-        position = state.position[label]
-        trace.positions[row, label] = position
-        is_given = (position & 1) == tableau.is_row[label]
-        block.answer[label, lane] = state.given[label] if is_given else state.solved[label]
-    if nudge:
-        for label in range(len(tableau.anchor)):
-            if (state.position[label] & 1) == tableau.is_row[label]:
-                block.answer[label, lane] += tableau.nudges[label, state.position[label] + 1]
-    for k in range(len(pooled.limits)):
-        trace.shadow_prices[row, k] = block.answer[pooled.limits[k], lane]
+    """A column's level is given where it is held, and a row's price where it is free."""
+    for at in range(0, tau_of(stairs), LANES):
+        is_row = smaller(load(stairs.first_upper, at), 1.0)
+        given = load(state.given, at) + nudge * load(state.given_nudge, at)
+        answer = where_above(abs(load(state.free, at) - is_row), 0.5, load(state.solved, at), given)
+        store(block.by_scenario, (_ANSWER + lane, at), answer)
+        store(state.position, at, position_by_price(stairs, state, at))
+    for label in range(len(positions)):
+        positions[label] = state.position[label]

@@ -1,85 +1,40 @@
-"""The reduced system of one scenario: one unknown for each label that differs from the anchor.
+"""The reduced KKT system of one scenario: one unknown for each label that differs from the basis.
 
-A label is *exchanged* when it is free but held at the anchor, or the reverse. What the anchor gave
-it is then *moving*, and what the anchor solved for is *fixed*.
+A label is *exchanged* when it is free but held in the basis, or the reverse. What the basis gave it
+is then *moving*, and what the basis solved for is *fixed*. With E for the tableau's effects and X
+for the exchanged labels,
+
+    E[X, X]ᵀ · (change in the moving quantities) = (the fixed ones' places) − base[X]
+
+This is the Schur-complement update of a fixed basis, as active-set solvers use it.
 """
 
-from typing import NamedTuple
-
-import numpy as np
-
 from pima_core.arrays import Indices, Matrix, Vector
+from pima_core.clearing.kernel.arrays import Staircases, State, Tableau
+from pima_core.clearing.kernel.placing import move_to
 from pima_core.clearing.kernel.simd import (
     LANES,
-    aligned,
+    bits_above,
     filled,
     larger,
     largest,
     load,
+    lowest_bit,
     store,
     total,
 )
-from pima_core.clearing.problem.stairs import HUGE
-from pima_core.clearing.solver.tableau import RUN, Tableau
 from pima_core.compiled import step
 
+RUN = 4 * LANES
+"""Vectors are padded to a multiple of this, which fills the registers without spilling any."""
 SINGULAR = 1e-9
-"""A smaller pivot is taken for rounding."""
-
-
-class State(NamedTuple):
-    """One thread's work space. The vectors follow the tableau's."""
-
-    corners: Matrix
-    position: Indices
-    given: Vector
-    low: Vector
-    """With `high`, where the solved quantity must lie, tie rule included."""
-    high: Vector
-    base: Vector
-    """The scenario's solution on the anchor's active set."""
-    solved: Vector
-    rate: Vector
-    cover: Vector
-    inverse: Matrix
-    """Change in each moving quantity per change in each fixed one; zero past the last column."""
-    moving: Indices
-    fixed: Indices
-    picks: Indices
-    weights: Vector
-    gaps: Vector
-
-
-def new_state(tableau: Tableau) -> State:
-    """At the anchor."""
-    count, (causes, width) = len(tableau.anchor), tableau.effects.shape
-    given, low, high, base, solved, rate, cover, gaps = aligned(8, width)
-    moving, fixed, picks = np.zeros((3, causes), dtype=np.int64)
-    low[:], high[:] = -HUGE, HUGE
-    first = np.arange(count) * tableau.corners.shape[1] + tableau.anchor
-    corners, nudges = tableau.corners.ravel(), tableau.nudges.ravel()
-    low[:count] = corners[first] + nudges[first]
-    given[:count] = corners[first + 1]
-    high[:count] = corners[first + 2] + nudges[first + 2]
-    # An odd number of cache lines a row keeps a column from falling into one cache set.
-    inverse, weights = aligned(count + 1, width + LANES), aligned(causes)
-    labels = tableau.corners.copy(), tableau.anchor.copy(), given, low, high
-    return State(*labels, base, solved, rate, cover, inverse, moving, fixed, picks, weights, gaps)
+"""A smaller pivot is taken for rounding: shift factors are of order 1, and good to about 1e-12."""
 
 
 @step
-def place(tableau: Tableau, state: State, label: int, position: int) -> None:
-    """Puts a label at a position of its staircase."""
-    corners, nudges = state.corners, tableau.nudges
-    state.position[label] = position
-    state.low[label] = corners[label, position] + nudges[label, position]
-    state.given[label] = corners[label, position + 1]
-    state.high[label] = corners[label, position + 2] + nudges[label, position + 2]
-
-
-@step
-def is_exchanged(tableau: Tableau, state: State, label: int) -> bool:
-    return bool((state.position[label] ^ tableau.anchor[label]) & 1)
+def tau_of(stairs: Staircases) -> int:
+    """The place after the labels and their padding."""
+    return len(stairs.depth) * LANES
 
 
 @step
@@ -87,7 +42,7 @@ def add_effects(
     into: Vector, start: Vector, effects: Matrix, picks: Indices, weights: Vector, count: int
 ) -> None:
     """into = start + Σₖ weights[k] · effects[picks[k]], summed in registers."""
-    for at in range(0, len(into), RUN):
+    for at in range(0, effects.shape[1], RUN):
         first, second = load(start, at), load(start, at + LANES)
         third, fourth = load(start, at + 2 * LANES), load(start, at + 3 * LANES)
         for k in range(count):
@@ -120,31 +75,36 @@ def exchange(table: Matrix, rows: int, columns: int, row: int, column: int) -> N
 
 
 @step
-def factorise(tableau: Tableau, state: State) -> tuple[int, bool]:
+def factorise(stairs: Staircases, tableau: Tableau, state: State) -> tuple[int, bool]:
     """Inverts the reduced system; gives its size, and whether the active set was regular.
 
-    Where it is singular, the labels that depend on others go back to the anchor. The conditions
+    Where it is singular, the labels that depend on others go back to the basis. The conditions
     are monotone, so those that are left form a regular system.
     """
     regular = True
     while True:
         size = 0
-        for label in range(len(tableau.anchor)):
-            state.picks[size] = label
-            size += is_exchanged(tableau, state, label)
-        if _invert(tableau, state, size):
+        for at in range(0, tau_of(stairs), LANES):
+            bits = bits_above(load(state.exchanged, at), 0.5)
+            while bits:
+                state.picks[size] = at + lowest_bit(bits)
+                size, bits = size + 1, bits & (bits - 1)
+        if _invert(stairs, tableau, state, size):
             return size, regular
         regular = False
 
 
 @step
-def _invert(tableau: Tableau, state: State, size: int) -> bool:
+def _invert(stairs: Staircases, tableau: Tableau, state: State, size: int) -> bool:
+    """Gauss-Jordan elimination with partial pivoting, in place."""
     table, labels = state.inverse, state.picks
     for row in range(size):
         store(table, (row, size // LANES * LANES), filled(0.0))
         state.moving[row] = -1
-        for column in range(size):
-            table[row, column] = tableau.effects[labels[column], labels[row]]
+    for column in range(size):
+        effects = tableau.effects[labels[column]]
+        for row in range(size):
+            table[row, column] = effects[labels[row]]
     regular = True
     for column in range(size):
         best, pivot = -1, SINGULAR
@@ -153,7 +113,7 @@ def _invert(tableau: Tableau, state: State, size: int) -> bool:
             if magnitude > pivot:
                 best, pivot = row, magnitude
         if best < 0:
-            place(tableau, state, labels[column], tableau.anchor[labels[column]])
+            move_to(stairs, tableau, state, labels[column], tableau.basis[labels[column]])
             regular = False
         else:
             exchange(table, size, size, best, column)
@@ -172,43 +132,94 @@ def respond(state: State, size: int) -> None:
 
 
 @step
-def solve(tableau: Tableau, state: State, size: int, nudge: float) -> float:
+def apply_changes(stairs: Staircases, tableau: Tableau, state: State, count: int) -> None:
+    """Takes into `base` every given quantity that has changed, after `count` causes already picked.
+
+    Under ramps hundreds of held units change at once. It is then cheaper to add up what they do to
+    the rows, and to apply that: the effects of such causes have the rank of the binding rows.
+    """
+    for at in range(0, tau_of(stairs), LANES):
+        change = load(state.given, at) - load(state.applied, at)
+        bits = bits_above(abs(change) * (1.0 - load(state.exchanged, at)), 0.0)
+        while bits:
+            label, bits = at + lowest_bit(bits), bits & (bits - 1)
+            state.picks[count] = label
+            state.weights[count] = state.given[label] - state.applied[label]
+            state.applied[label] = state.given[label]
+            count += 1
+    width, rows = tableau.effects.shape[1], tableau.coupling.shape[1]
+    if count * (width - rows) > (tableau.binding_rows + LANES) * width:
+        count = _through_rows(tableau, state, count)
+    if count:
+        add_effects(state.base, state.base, tableau.effects, state.picks, state.weights, count)
+
+
+@step
+def _through_rows(tableau: Tableau, state: State, count: int) -> int:
+    """Replaces the picked causes that act through rows. Moving a binding row's level by δ is the
+    same as moving its limit by −δ."""
+    picks, weights, left = state.picks, state.weights, 0
+    add_effects(state.row_levels, state.no_levels, tableau.coupling, picks, weights, count)
+    for k in range(count):
+        cause = picks[k]
+        if not tableau.by_rows[cause]:
+            picks[left], weights[left] = cause, weights[k]
+            left += 1
+        elif cause < len(tableau.curvature):
+            state.base[cause] -= tableau.curvature[cause] * weights[k]
+    for slot in range(tableau.binding_rows):
+        picks[left], weights[left] = tableau.rows[slot], -state.row_levels[slot]
+        left += weights[left] != 0.0
+    for slot in range(tableau.binding_rows, len(tableau.rows)):
+        state.base[tableau.rows[slot]] += state.row_levels[slot]
+    return left
+
+
+@step
+def solve(stairs: Staircases, tableau: Tableau, state: State, size: int, nudge: float) -> float:
     """Fills `solved` for the present active set. `nudge` is 1 to apply the tie rule, or 0.
 
     Gives the most by which the inverse's rounding has left a fixed quantity astray.
     """
-    solved, anchor, nudges = state.solved, tableau.anchor, tableau.nudges
+    apply_changes(stairs, tableau, state, 0)
+    solved = state.solved
     for at in range(0, len(solved), LANES):
         store(solved, at, load(state.base, at) + nudge * load(tableau.nudged_by, at))
-    count = 0
-    for label in range(len(anchor)):
-        here, there = state.position[label] + 1, anchor[label] + 1
-        if here != there and not is_exchanged(tableau, state, label):
-            change = state.corners[label, here] - state.corners[label, there]
-            state.picks[count] = label
-            state.weights[count] = change + nudge * (nudges[label, here] - nudges[label, there])
-            count += 1
-    add_effects(solved, solved, tableau.effects, state.picks, state.weights, count)
-
-    _gaps(tableau, state, size, nudge)
+    if nudge:
+        _apply_nudges(stairs, tableau, state)
+    _gaps(state, size, nudge)
     respond(state, size)
     add_effects(solved, solved, tableau.effects, state.moving, state.weights, size)
-    astray = _gaps(tableau, state, size, nudge)
+    astray = _gaps(state, size, nudge)
     for k in range(size):
         label = state.moving[k]
-        start = state.corners[label, anchor[label] + 1] + nudge * nudges[label, anchor[label] + 1]
-        solved[label] = start + state.weights[k]
+        solved[label] = state.applied[label] + nudge * tableau.given_nudge[label] + state.weights[k]
     return astray
 
 
 @step
-def _gaps(tableau: Tableau, state: State, size: int, nudge: float) -> float:
+def _apply_nudges(stairs: Staircases, tableau: Tableau, state: State) -> None:
+    """For the labels whose given quantity is nudged otherwise than in the basis."""
+    count = 0
+    for at in range(0, tau_of(stairs), LANES):
+        change = load(state.given_nudge, at) - load(tableau.given_nudge, at)
+        bits = bits_above(abs(change) * (1.0 - load(state.exchanged, at)), 0.0)
+        while bits:
+            label, bits = at + lowest_bit(bits), bits & (bits - 1)
+            state.picks[count] = label
+            state.weights[count] = state.given_nudge[label] - tableau.given_nudge[label]
+            count += 1
+    if count:
+        add_effects(state.solved, state.solved, tableau.effects, state.picks, state.weights, count)
+
+
+@step
+def _gaps(state: State, size: int, nudge: float) -> float:
     """Fills in how far each fixed quantity is from its place, and gives the farthest."""
     farthest = 0.0
     for k in range(size):
         label = state.fixed[k]
-        wanted = state.given[label] + nudge * tableau.nudges[label, state.position[label] + 1]
-        state.gaps[k] = wanted - state.solved[label]
+        state.gaps[k] = state.given[label] + nudge * state.given_nudge[label] - state.solved[label]
         farthest = max(farthest, abs(state.gaps[k]))
     return farthest
 

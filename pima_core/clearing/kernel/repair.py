@@ -1,86 +1,94 @@
-"""Mends a wrong active set by Lemke's method.
+"""Mends a wrong active set by Lemke's method for linear complementarity problems (LCP).
 
-The scenario is first shifted, by `cover` times τ, to one for which the guess is optimal. Then τ is
-driven to zero. Whenever a label reaches a corner of its staircase it steps past it, and its
-other quantity is driven next. Every point on the way is the optimum of some scenario between the
-two, so the walk ends after about as many steps as the guess has errors.
+The scenario is first shifted, by a covering vector times τ, to one for which the guess is optimal:
 
-τ has the place after the last label in every vector.
+    solved(τ) = base + effects · (change in what is given) + τ · cover
+
+Then τ is driven to zero. Whenever a label reaches a corner of its staircase it steps past it, and
+its other quantity is driven next: the complementary pivot rule. Every point on the way is the
+optimum of some scenario between the two, so the walk ends after about as many steps as the guess
+has errors. See R. W. Cottle, J.-S. Pang and R. E. Stone, The Linear Complementarity Problem, §4.4.
 """
 
 from pima_core.arrays import Indices
-from pima_core.clearing.kernel.reduced import (
-    State,
-    add_effects,
-    exchange,
-    is_exchanged,
-    place,
-    respond,
-    violation,
-)
+from pima_core.clearing.kernel.arrays import Staircases, State, Tableau
+from pima_core.clearing.kernel.placing import move_to
+from pima_core.clearing.kernel.reduced import add_effects, exchange, respond, tau_of, violation
 from pima_core.clearing.kernel.simd import (
     LANES,
+    bits_above,
     filled,
     larger,
     largest,
     load,
+    lowest_bit,
     smaller,
     store,
     where_above,
 )
 from pima_core.clearing.problem.stairs import HUGE
-from pima_core.clearing.solver.tableau import Tableau
 from pima_core.compiled import step
 
 FEASIBLE = 1e-10
-"""How far outside its range a quantity may be and count as inside."""
+"""A quantity this far outside its range counts as inside. It is less than nudges differ by."""
+STALLED = -1
+"""In place of the reduced system's size."""
 _STILL = 1e-11
 """A smaller rate is taken for rounding."""
 _ENDLESS = 1e15
+"""A step this long ends only at a corner that stands for infinity."""
 
 
 @step
-def repair(tableau: Tableau, state: State, size: int, most_steps: int) -> tuple[int, int]:
-    """Gives the reduced system's new size, or −1 if the walk stalled, and the steps taken."""
-    tau = len(tableau.anchor)
-    _cover(tableau, state)
+def repair(
+    stairs: Staircases, tableau: Tableau, state: State, size: int, most_steps: int
+) -> tuple[int, int]:
+    """Gives the reduced system's new size, or `STALLED`, and the steps taken."""
+    tau = tau_of(stairs)
+    _cover(tableau, state, tau)
     driven, direction, drives_moving = tau, -1.0, True
     for steps in range(most_steps):
-        _rates(tableau, state, size, driven, drives_moving, direction)
+        _rates(tableau, state, tau, size, driven, drives_moving, direction)
         blocker, distance = _first_blocked(state, tau)
         if blocker < 0:
-            return -1, steps
+            # A ray. Every limit is elastic, so only rounding can lead to one.
+            return STALLED, steps
         for at in range(0, len(state.solved), LANES):
             store(state.solved, at, load(state.solved, at) + distance * load(state.rate, at))
+        # A label that crosses its own segment meets no other, and the inverse stays as it is.
         if blocker != driven:
-            size = _pivot(tableau, state, size, driven, drives_moving, direction, blocker)
+            size = pivot(tableau, state, tau, size, driven, drives_moving, direction, blocker)
         if blocker == tau:
             return size, steps
         direction = 1.0 if state.rate[blocker] > 0 else -1.0
-        place(tableau, state, blocker, state.position[blocker] + int(direction))
-        state.solved[blocker] = state.low[blocker] if direction > 0 else state.high[blocker]
-        driven, drives_moving = blocker, is_exchanged(tableau, state, blocker)
-    return -1, most_steps
+        # What was given is solved for from here on, and starts where it stood.
+        state.solved[blocker] = state.given[blocker] + state.given_nudge[blocker]
+        beyond = state.above[blocker] if direction > 0 else state.below[blocker]
+        move_to(stairs, tableau, state, blocker, beyond)
+        driven, drives_moving = blocker, state.exchanged[blocker] > 0
+    return STALLED, most_steps
 
 
 @step
-def _cover(tableau: Tableau, state: State) -> None:
+def _cover(tableau: Tableau, state: State, tau: int) -> None:
     """Moves each quantity that is out of range to inside it, and records the shift that does so."""
-    tau, count, worst = len(tableau.anchor), 0, violation(state)
+    count, worst = 0, violation(state)
     for at in range(0, len(state.cover), LANES):
         store(state.cover, at, filled(0.0))
-    for label in range(tau):
-        solved, low, high = state.solved[label], state.low[label], state.high[label]
-        outside = max(low - solved, solved - high)
-        if outside > FEASIBLE:
+        lanes = load(state.solved, at)
+        bits = bits_above(
+            larger(load(state.low, at) - lanes, lanes - load(state.high, at)), FEASIBLE
+        )
+        while bits:
+            label, bits = at + lowest_bit(bits), bits & (bits - 1)
+            solved, low, high = state.solved[label], state.low[label], state.high[label]
             # Unequal depths, or all the labels would reach their corners at the same τ.
-            depth = min(outside, high - low) * (0.1 + 0.4 * (label * 0.6180339887 % 1.0))
+            share = 0.1 + 0.4 * (label * 0.6180339887 % 1.0)
+            depth = share * min(max(low - solved, solved - high), high - low)
             state.solved[label] = low + depth if solved < low else high - depth
-            if is_exchanged(tableau, state, label):
-                state.picks[count], state.weights[count] = (
-                    label,
-                    (solved - state.solved[label]) / worst,
-                )
+            if state.exchanged[label]:
+                state.picks[count] = label
+                state.weights[count] = (solved - state.solved[label]) / worst
                 count += 1
             else:
                 state.cover[label] = (state.solved[label] - solved) / worst
@@ -89,20 +97,25 @@ def _cover(tableau: Tableau, state: State) -> None:
 
 
 @step
-def _effect(tableau: Tableau, state: State, cause: int, label: int) -> float:
-    is_tau = cause == len(tableau.anchor)
-    return float(state.cover[label] if is_tau else tableau.effects[cause, label])
+def _effect(tableau: Tableau, state: State, tau: int, cause: int, label: int) -> float:
+    return float(state.cover[label] if cause == tau else tableau.effects[cause, label])
 
 
 @step
 def _rates(
-    tableau: Tableau, state: State, size: int, driven: int, drives_moving: bool, direction: float
+    tableau: Tableau,
+    state: State,
+    tau: int,
+    size: int,
+    driven: int,
+    drives_moving: bool,
+    direction: float,
 ) -> None:
     """Fills `rate` for a unit step of the driven quantity, and `weights` for the moving ones."""
-    tau, weights, count = len(tableau.anchor), state.weights, size
+    weights, count = state.weights, size
     if drives_moving:
         for k in range(size):
-            state.gaps[k] = -direction * _effect(tableau, state, driven, state.fixed[k])
+            state.gaps[k] = -direction * _effect(tableau, state, tau, driven, state.fixed[k])
         respond(state, size)
         state.moving[size], weights[size] = driven, direction
         count += 1
@@ -111,13 +124,11 @@ def _rates(
         for k in range(size):
             weights[k] = direction * state.inverse[k, column]
 
-    slot = _find(state.moving, tau)
-    tau_rate = weights[slot]
+    # τ's own row of the effects is zeros: the cover stands for it.
+    tau_rate = weights[_find(state.moving, tau)]
     for at in range(0, len(state.rate), LANES):
         store(state.rate, at, tau_rate * load(state.cover, at))
-    weights[slot] = 0.0
     add_effects(state.rate, state.rate, tableau.effects, state.moving, weights, count)
-    weights[slot] = tau_rate
     for k in range(size):
         state.rate[state.moving[k]] = weights[k]
     state.rate[driven] = direction
@@ -156,18 +167,23 @@ def _first_blocked(state: State, tau: int) -> tuple[int, float]:
 
 
 @step
-def _pivot(
+def pivot(
     tableau: Tableau,
     state: State,
+    tau: int,
     size: int,
     driven: int,
     drives_moving: bool,
     direction: float,
     blocker: int,
 ) -> int:
-    """Updates the inverse: the driven quantity becomes an unknown, and the blocked one is given."""
+    """Updates the inverse: the driven quantity becomes an unknown, and the blocked one is given.
+
+    The inverse is first bordered with whichever of the two it lacks. After one Gauss-Jordan step,
+    whichever is back as the basis had it is dropped. Gives the new size.
+    """
     table, rows, columns = state.inverse, size, size
-    blocks_moving = blocker == len(tableau.anchor) or is_exchanged(tableau, state, blocker)
+    blocks_moving = blocker == tau or state.exchanged[blocker] > 0
     if drives_moving:
         for k in range(size):
             if size % LANES == 0:
@@ -175,9 +191,9 @@ def _pivot(
             table[k, size] = direction * state.weights[k]
         columns += 1
     if not blocks_moving:
-        _add_row(tableau, state, size, columns, blocker)
+        _add_row(tableau, state, tau, size, columns, blocker)
         if drives_moving:
-            table[size, size] += _effect(tableau, state, driven, blocker)
+            table[size, size] += _effect(tableau, state, tau, driven, blocker)
         rows += 1
 
     row = _find(state.moving, blocker) if blocks_moving else size
@@ -198,10 +214,10 @@ def _pivot(
 
 
 @step
-def _add_row(tableau: Tableau, state: State, size: int, columns: int, label: int) -> None:
+def _add_row(tableau: Tableau, state: State, tau: int, size: int, columns: int, label: int) -> None:
     """How a label's solved quantity follows the fixed ones, by way of the moving ones."""
     for k in range(size):
-        state.gaps[k] = _effect(tableau, state, state.moving[k], label)
+        state.gaps[k] = _effect(tableau, state, tau, state.moving[k], label)
     for at in range(0, columns, LANES):
         sums = filled(0.0)
         for k in range(size):

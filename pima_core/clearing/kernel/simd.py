@@ -1,4 +1,4 @@
-"""Eight numbers that compiled code treats as one, so that each operation is a vector instruction.
+"""A SIMD type: eight numbers, its lanes, that compiled code treats as one vector.
 
 Left to itself, LLVM unrolls loops this short and leaves them scalar. Each function here is defined
 twice: in NumPy, which says what it means and runs when compilation is off, and in LLVM.
@@ -64,9 +64,20 @@ def total(lanes: Lanes) -> float:
     return float(lanes.sum())
 
 
-def transposed(array: Matrix, first: int) -> tuple[Lanes, ...]:
-    """The columns of the eight rows from `first`, in an array eight wide."""
-    return tuple(array[first : first + LANES].T.copy())
+def bits_above(left: Any, right: Any) -> int:
+    """Bit k is set where lane k of `left` is greater."""
+    return int((left > right) @ (1 << np.arange(LANES)))
+
+
+def lowest_bit(bits: int) -> int:
+    """The place of the lowest bit that is set."""
+    return (bits & -bits).bit_length() - 1
+
+
+def transposed(array: Matrix, place: tuple[int, int]) -> tuple[Lanes, ...]:
+    """The columns of the square of eight by eight that starts at `place`."""
+    row, column = place
+    return tuple(array[row : row + LANES, column : column + LANES].T.copy())
 
 
 def aligned(*shape: int) -> Matrix:
@@ -113,7 +124,8 @@ def _address(context: Any, builder: Any, kinds: Any, array: Any, place: Any) -> 
 
 
 type_callable(load)(lambda _: lambda array, place: _TYPE)
-type_callable(transposed)(lambda _: lambda array, first: types.UniTuple(_TYPE, LANES))
+type_callable(transposed)(lambda _: lambda array, place: types.UniTuple(_TYPE, LANES))
+type_callable(lowest_bit)(lambda _: lambda bits: types.int64)
 type_callable(store)(lambda _: lambda array, place, lanes: types.void)
 
 
@@ -129,14 +141,20 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return context.get_dummy_value()
 
 
-@lower_builtin(transposed, types.Array, types.Integer)
+@lower_builtin(lowest_bit, types.int64)
+def _lowest_bit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.cttz(arguments[0], cgutils.true_bit)
+
+
+@lower_builtin(transposed, types.Array, types.BaseTuple)
 def _transposed(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     """Each round swaps the off-diagonal squares of one size."""
-    kinds = signature.args[0], types.UniTuple(types.intp, 2)
-    first, zero = arguments[1], context.get_constant(types.intp, 0)
-    place = context.make_tuple(builder, kinds[1], [first, zero])
-    address = _address(context, builder, kinds, arguments[0], place)
-    rows = [builder.load(builder.gep(address, [_INT(k)]), align=8) for k in range(LANES)]
+    parts = zip(cgutils.unpack_tuple(builder, arguments[1]), signature.args[1], strict=True)
+    first, column = (context.cast(builder, *part, types.intp) for part in parts)
+    kinds, rows = (signature.args[0], types.UniTuple(types.intp, 2)), []
+    for k in range(LANES):
+        place = context.make_tuple(builder, kinds[1], [builder.add(first, first.type(k)), column])
+        rows.append(builder.load(_address(context, builder, kinds, arguments[0], place), align=8))
     for size in (1, 2, 4):
         upper = [LANES + lane - size if lane & size else lane for lane in range(LANES)]
         lower = [lane + size for lane in upper]
@@ -199,6 +217,12 @@ def _larger(builder: Any, left: Any, right: Any) -> Any:
     return _choose(builder, left, right, left, right)
 
 
+def _bits_above(builder: Any, left: Any, right: Any) -> Any:
+    packed = builder.bitcast(builder.fcmp_ordered(">", left, right), ir.IntType(LANES))
+    return builder.zext(packed, ir.IntType(64))
+
+
+_define(bits_above, 2, _bits_above, types.int64)
 _define(operator.add, 2, _arithmetic("fadd"))
 _define(operator.sub, 2, _arithmetic("fsub"))
 _define(operator.mul, 2, _arithmetic("fmul"))

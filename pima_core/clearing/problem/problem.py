@@ -1,25 +1,47 @@
-"""The clearing problem of a grid under a market's rules, in the one form that the solver knows.
+"""The clearing problem as plain data. Every solver and every proof works from this alone.
 
-Columns (generators, DC lines, shed load) inject power between limits at a convex cost. Rows (an
-island's balance, a monitored flow) are linear in the injections.
+    minimise    Σ cost of each column at its level x  +  Σ cost of each row at its level
+
+    injection   N = ends · x − demand                         by bus
+    balance     Σ delivery · N − Σ credit = 0                 by island
+    flow row    level = shift factors (PTDF) · N + offset     by branch, interface and outage
+    side row    level = weights · x                           over any columns
+
+`statement` writes a market in this form, and `curves` gives each cost.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from pima_core.arrays import Indices, Mask, Vector
-from pima_core.clearing.problem.labels import Family, members
+from pima_core.arrays import Indices, Matrix, Vector
+from pima_core.clearing.problem.affine import Affine
+from pima_core.clearing.problem.curves import Curves
+from pima_core.clearing.problem.flow_limits import FlowLimits
+from pima_core.clearing.problem.labels import (
+    COLUMN_FAMILIES,
+    Family,
+    is_row,
+    is_side_row,
+    labels_of,
+    members,
+    split,
+)
 from pima_core.clearing.problem.stairs import HUGE, Stairs
-from pima_core.errors import InputError
 from pima_core.grid.model import Grid
 from pima_core.grid.network import Network
-from pima_core.grid.offer import Offer
 from pima_core.grid.rows import Rows
 from pima_core.grid.rules import Rules
+from pima_core.grid.scenarios import ColumnMap, Scenarios
+
+_PASSING_A_LIMIT = 1e3
+"""Times the dearest price. A true shadow price passes it only behind shift factors below 0.001."""
+_PASSING_A_BALANCE = 16.0
+"""Times that again, so that a line takes the blame where one is at fault."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,158 +55,199 @@ class Ends:
     sink: Indices
     gain: Vector
 
+    def __getitem__(self, places: Indices) -> "Ends":
+        return Ends(self.source[places], self.sink[places], self.gain[places])
+
+    def injections(self, level: Vector, buses: int) -> Vector:
+        """By bus, of the columns at some levels."""
+        delivered = np.bincount(self.sink, self.gain * level, buses + 1)
+        return np.asarray(delivered - np.bincount(self.source, level, buses + 1))[:buses]
+
+    def worth(self, by_bus: Matrix) -> Matrix:
+        """Of one MW of each column, from what one MW is worth at each bus (the last axis)."""
+        padded = np.concatenate([by_bus, np.zeros((*by_bus.shape[:-1], 1))], axis=-1)
+        return np.asarray(padded[..., self.sink] * self.gain - padded[..., self.source])
+
     def matrix(self, buses: int) -> sparse.csr_array:
         """Injection per MW of each column, shaped (buses, columns)."""
         columns = np.tile(np.arange(len(self.gain)), 2)
-        entries = (
-            np.r_[self.gain, -np.ones(len(self.gain))],
-            (np.r_[self.sink, self.source], columns),
-        )
+        weights = np.concatenate([self.gain, -np.ones(len(self.gain))])
+        entries = weights, (np.concatenate([self.sink, self.source]), columns)
         return sparse.csr_array(entries, shape=(buses + 1, len(self.gain)))[:buses]
 
 
 @dataclass(frozen=True, eq=False)
+class Columns:
+    """Whole families, in the order of `COLUMN_FAMILIES`. One that cannot run is held at zero."""
+
+    labels: Indices
+    ends: Ends
+    curves: Curves
+
+    @classmethod
+    def joined(cls, parts: Sequence["Columns"]) -> "Columns":
+        """One family after another."""
+        ends = [(part.ends.source, part.ends.sink, part.ends.gain) for part in parts]
+        return cls(
+            np.concatenate([part.labels for part in parts]),
+            Ends(*(np.concatenate(each) for each in zip(*ends, strict=True))),
+            Curves.joined([part.curves for part in parts]),
+        )
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    @cached_property
+    def _counts(self) -> Indices:
+        return np.bincount(split(self.labels)[0], minlength=len(Family))
+
+    @cached_property
+    def _firsts(self) -> Indices:
+        order, firsts = list(COLUMN_FAMILIES), np.zeros(len(Family), dtype=np.int64)
+        firsts[order] = np.cumsum(self._counts[order]) - self._counts[order]
+        return firsts
+
+    def family(self, family: Family) -> slice:
+        """Where a family's columns are."""
+        return slice(int(self._firsts[family]), int(self._firsts[family] + self._counts[family]))
+
+    def places(self, labels: Indices) -> Indices:
+        """Where some columns are."""
+        family, index = split(labels)
+        return np.asarray(self._firsts[family] + index)
+
+
+@dataclass(frozen=True, eq=False)
+class SideRows:
+    """Rows over columns, such as a reserve requirement or a unit's headroom."""
+
+    labels: Indices
+    """Rising."""
+    weights: sparse.csr_array
+    """Shaped (rows, columns)."""
+    curves: Curves
+
+    def places(self, labels: Indices) -> Indices:
+        """Where some of them are."""
+        return np.searchsorted(self.labels, labels)
+
+
+@dataclass(frozen=True, eq=False)
 class Problem:
-    """Units are the generators and then the DC lines; those out of service are held at zero."""
+    """One period, for one set of scenario columns. The first three fields only give names."""
 
     grid: Grid
     rules: Rules
+    mapping: ColumnMap
+    demand: Affine
+    """By bus, before shedding: load, shunts and fixed losses, less output that is fixed."""
+    delivery: Vector
+    credit_mw: Vector
+    columns: Columns
+    flow_limits: FlowLimits
+    side_rows: SideRows
 
-    @cached_property
+    @property
     def rows(self) -> Rows:
-        rows = Rows(self.grid, self.rules)
-        lower, upper = rows.intact_limits_mw
-        if len(crossed := np.flatnonzero(lower > upper)):
-            raise InputError(
-                f"{self.grid.name}: no flow meets all the limits of {rows.names(crossed)[0]}: "
-                f"they run from {lower[crossed[0]]:g} MW down to {upper[crossed[0]]:g} MW."
-            )
-        return rows
+        """The monitored flows."""
+        return self.flow_limits.rows
 
     @property
     def network(self) -> Network:
         return self.rows.network
 
-    @cached_property
-    def live_units(self) -> Mask:
-        return np.r_[self.grid.live_generators, self.grid.live_dc_lines]
+    @property
+    def forecast(self) -> Vector:
+        """The scenario values that change nothing."""
+        return self.mapping.forecast
 
     @cached_property
-    def unit_ends(self) -> Ends:
-        generators, lines, nowhere = self.grid.generators, self.grid.dc_lines, len(self.grid.buses)
-        source = np.r_[np.full(len(generators), nowhere), [line.from_bus for line in lines]]
-        sink = np.r_[generators.bus, [line.to_bus for line in lines]]
-        return Ends(
-            np.where(self.live_units, source, nowhere).astype(np.int64),
-            np.where(self.live_units, sink, nowhere).astype(np.int64),
-            np.r_[np.ones(len(generators)), [1.0 - line.loss_share for line in lines]],
-        )
+    def column_stairs(self) -> Stairs:
+        """At the forecast."""
+        return self.columns.curves.stairs(self.forecast)
 
     @cached_property
-    def unit_injections(self) -> sparse.csr_array:
-        """Shaped (buses, units)."""
-        return self.unit_ends.matrix(len(self.grid.buses))
+    def unit_curves(self) -> Curves:
+        """Of the generators and DC lines, which are the first columns."""
+        return self.columns.curves[np.arange(self.columns.family(Family.UNIT).stop)]
 
     @cached_property
-    def curtailment_per_mwh(self) -> Vector:
-        """Per generator; zero unless it is in service and curtailable."""
-        generators = self.grid.generators
-        counted = self.grid.live_generators & generators.curtailable
-        return np.where(counted, generators.curtailment_per_mwh, 0.0)
-
-    @cached_property
-    def unit_stairs(self) -> Stairs:
-        """A curtailment penalty lowers the price of output; the rest of it is a fixed cost."""
-        generators, lines, live = self.grid.generators, self.grid.dc_lines, self.live_units
-        stairs = Stairs.of_offers(
-            self._offers,
-            np.where(live, np.r_[generators.min_mw, [line.min_mw for line in lines]], 0.0),
-            np.where(live, np.r_[generators.max_mw, [line.max_mw for line in lines]], 0.0),
-        )
-        stairs.prices[: len(generators)] -= self.curtailment_per_mwh[:, None]
-        return stairs
-
-    @cached_property
-    def cost_at_zero(self) -> float:
-        """What the units in service cost, in $/h, before their staircases are counted."""
-        return sum(
-            float(offer.cost(0.0)) if offer.breaks_mw else offer.fixed_per_h
-            for offer in self._offers
-        )
-
-    @cached_property
-    def firm_demand_mw(self) -> Vector:
-        """Per bus, what is drawn and cannot be shed: shunts, and the fixed losses of DC lines."""
-        demand = np.where(self.grid.buses.in_service, self.grid.buses.shunt_mw, 0.0)
-        for line, live in zip(self.grid.dc_lines, self.grid.live_dc_lines, strict=True):
-            demand[line.to_bus] += line.loss_mw * live
-        return demand
+    def island_credit_mw(self) -> Vector:
+        """What each island's weighted injections add up to."""
+        return np.asarray(np.bincount(self.network.island + 1, self.credit_mw)[1:])
 
     @cached_property
     def unpriced(self) -> Indices:
         """The buses that no generator can reach."""
-        island, ends, count = self.network.island, self.unit_ends, len(self.network.reference)
-        lines = ends.source < len(island)
-        links = np.ones(lines.sum()), (island[ends.source[lines]], island[ends.sink[lines]])
-        region = connected_components(sparse.csr_array(links, (count, count)), directed=False)[1]
-        powered = region[island[self.grid.generators.bus[self.grid.live_generators]]]
-        return np.flatnonzero(~np.r_[np.isin(region, powered), False][island])
+        island, count = self.network.island, len(self.network.reference)
+        ends, region = self.columns.ends, np.arange(count)
+        if (lines := (ends.source < len(island)) & (ends.sink < len(island))).any():
+            links = np.ones(lines.sum()), (island[ends.source[lines]], island[ends.sink[lines]])
+            graph = sparse.csr_array(links, (count, count))
+            region = connected_components(graph, directed=False)[1]
+        powered = np.zeros(count, dtype=bool)
+        powered[region[island[self.grid.generators.bus[self.grid.live_generators]]]] = True
+        return np.flatnonzero(~np.append(powered[region], False)[island])
 
     @cached_property
     def overload_per_mwh(self) -> float:
         """What the search pays to pass a hard limit, so that it always has somewhere to stand.
 
-        An answer that pays it fails the certificate; it serves to show what is missing.
+        This is the big M of an elastic programme. An answer that pays it fails the certificate,
+        and serves to show what is missing.
         """
-        prices = self.unit_stairs.prices
-        steps = [price for _, price in self.rules.violation_steps]
-        dearest = np.abs(prices[prices < HUGE]).max(initial=1.0)
-        return 1e3 * max(self.rules.shed_per_mwh, float(dearest), *steps)
+        tables = self.column_stairs.prices, self.side_rows.curves.prices
+        dearest = max(float(np.abs(each[each < HUGE]).max(initial=1.0)) for each in tables)
+        return _PASSING_A_LIMIT * max([dearest, *(price for _, price in self.flow_limits.steps)])
 
-    @property
-    def slack_position(self) -> int:
-        """The position of a monitored row within its limits."""
-        return 2 * max(len(self.rules.violation_steps), 1) + 1
-
-    def stairs(self, labels: Indices, load_mw: Vector) -> Stairs:
-        """The staircases of some labels, at given loads."""
-        places, indices = zip(*(members(labels, family) for family in Family), strict=True)
-        units, buses, islands, rows = indices
-        shed = [Offer((self.rules.shed_per_mwh,))] * len(buses)
-        steps, zero = self.rules.violation_steps, np.zeros(len(islands))
-        # Dearer than any overload, so that a line takes the blame where one is at fault.
-        balance = Stairs.of_offers(
-            [Offer((-16 * self.overload_per_mwh, 16 * self.overload_per_mwh), (0.0,))] * len(zero),
-            zero,
-            zero,
+    def with_side_rows(self, weights: sparse.csr_array, curves: Curves) -> "Problem":
+        """The same problem with further rows over its columns."""
+        old = self.side_rows
+        first = len(members(old.labels, Family.SIDE)[0])
+        labels = np.append(old.labels, labels_of(Family.SIDE, first + np.arange(len(curves))))
+        stacked = sparse.csr_array(sparse.vstack([old.weights, weights], format="csr"))
+        return replace(
+            self, side_rows=SideRows(labels, stacked, Curves.joined([old.curves, curves]))
         )
-        parts = [
-            self.unit_stairs[units],
-            Stairs.of_offers(shed, np.zeros(len(buses)), np.maximum(load_mw[buses], 0.0)),
-            balance,
-            Stairs.of_limits(
-                *self.rows.limits_mw(rows), steps or [(0.0, self.overload_per_mwh)], not steps
-            ),
-        ]
-        return Stairs.joined(parts)[np.argsort(np.concatenate(places))]
+
+    def curves(self, labels: Indices) -> Curves:
+        """Of any labels, in their order, with the search's price on hard rows."""
+        columns, side = np.flatnonzero(~is_row(labels)), np.flatnonzero(is_side_row(labels))
+        (islands, _), (limits, ids) = members(labels, Family.BALANCE), members(labels, Family.LIMIT)
+        zero = Affine.fixed(np.zeros(len(islands)))
+        balances = replace(
+            Curves.of_limits(zero, zero),
+            levels=np.tile([-HUGE, 0.0, HUGE], (len(islands), 1)),
+            prices=np.tile([-_PASSING_A_BALANCE, _PASSING_A_BALANCE], (len(islands), 1)),
+            first_upper=np.ones(len(islands), dtype=np.int64),
+        )
+        parts = [self.columns.curves[self.columns.places(labels[columns])], balances]
+        parts += [self.flow_limits.curves(ids)] if len(ids) else []
+        parts += [self.side_rows.curves[self.side_rows.places(labels[side])]] if len(side) else []
+        curves = Curves.joined(parts)[np.argsort(np.concatenate([columns, islands, limits, side]))]
+        hard = curves.is_hard[:, None] & (curves.prices < HUGE)
+        return replace(curves, prices=np.where(hard, self.overload_per_mwh, 1.0) * curves.prices)
 
     def ends(self, labels: Indices) -> Ends:
-        """Where some labels inject; nowhere for a row."""
-        nowhere = np.full(len(labels), len(self.grid.buses))
-        ends = Ends(nowhere, nowhere.copy(), np.ones(len(labels)))
-        places, units = members(labels, Family.UNIT)
-        ends.source[places] = self.unit_ends.source[units]
-        ends.sink[places] = self.unit_ends.sink[units]
-        ends.gain[places] = self.unit_ends.gain[units]
-        places, buses = members(labels, Family.SHED)
-        ends.sink[places] = buses
-        return ends
+        """Where any labels inject; nowhere for a row."""
+        rows, nowhere = is_row(labels), len(self.grid.buses)
+        own = self.columns.ends[np.where(rows, 0, self.columns.places(labels))]
+        return Ends(
+            np.where(rows, nowhere, own.source), np.where(rows, nowhere, own.sink), own.gain
+        )
 
-    @cached_property
-    def _offers(self) -> list[Offer]:
-        """A unit out of service costs nothing, whatever its offer says."""
-        offers = (*self.grid.generators.offers, *(line.offer for line in self.grid.dc_lines))
-        idle = Offer()
-        return [
-            offer if live else idle for offer, live in zip(offers, self.live_units, strict=True)
-        ]
+    def column_limits(
+        self, scenarios: Scenarios, columns: Indices | None = None
+    ) -> tuple[Matrix, Matrix]:
+        """Of some columns or all, shaped (scenarios, columns), with ramps applied."""
+        lower, upper = self.columns.curves.lower, self.columns.curves.upper
+        if columns is None:
+            columns = np.arange(len(lower))
+        else:
+            lower, upper = lower[columns], upper[columns]
+        floor, ceiling = lower.at(scenarios.values), upper.at(scenarios.values)
+        if scenarios.ramps is not None:
+            units = np.flatnonzero(columns < len(self.grid.generators))
+            ramps = scenarios.ramps.of(columns[units])
+            floor[:, units], ceiling[:, units] = ramps.narrowed(floor[:, units], ceiling[:, units])
+        return floor, ceiling

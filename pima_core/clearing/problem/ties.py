@@ -1,4 +1,4 @@
-"""The fixed rule that chooses among optima.
+"""The fixed rule that chooses among optima: a perturbation of the problem, in the simplex's manner.
 
 The search solves a slightly nudged problem, whose optimum is unique: every offer is a little
 dearer, every limit a little wider and every island's demand a little higher, each by an amount
@@ -6,40 +6,52 @@ that depends on its label alone. The answer is then worked out for the true prob
 set that was found.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pima_core.arrays import Indices, Matrix, Vector
-from pima_core.clearing.problem.labels import Family, split
+from pima_core.clearing.problem.curves import Curves
+from pima_core.clearing.problem.labels import Family, is_row, split
 from pima_core.clearing.problem.problem import Problem
-from pima_core.clearing.problem.stairs import HUGE, Stairs, interleaved
+from pima_core.clearing.problem.stairs import HUGE
 
 LARGEST_NUDGE = 2e-5
-"""In MW and in $/MWh."""
+"""In MW and in $/MWh: a fifth of the certificate's tolerance."""
 _SMALLEST_PRICE_NUDGE = 2e-8
+"""Well above the rounding of a price, and so is the gap between two labels' nudges."""
 _PRICE_SHARE = 2e-7
 _LIMIT_MW = 4e-6
 _BALANCE_MW = 1e-5
+"""More than a limit is widened, so that the price at a corner is that of the next MW."""
 
 
-def nudges(problem: Problem, labels: Indices, stairs: Stairs) -> Matrix:
-    """What the rule adds to each corner of each staircase."""
+class Nudges(NamedTuple):
+    """What the rule adds to the levels and to the prices of some staircases."""
+
+    levels: Matrix
+    prices: Matrix
+
+
+def nudges(problem: Problem, labels: Indices, curves: Curves) -> Nudges:
+    """They are the same in every scenario."""
     family, index = split(labels)
-    rank = _rank(family, index)[:, None]
-    is_limit = (family == Family.LIMIT)[:, None]
+    rank, forecast = _rank(family, index)[:, None], curves.stairs(problem.forecast).prices
+    is_limit = (is_row(labels) & (family != Family.BALANCE))[:, None]
 
-    offered = np.abs(problem.unit_stairs.prices[problem.live_units, 0])
+    offered = np.abs(problem.column_stairs.prices[problem.columns.family(Family.UNIT), 0])
     typical = float(np.median(offered[offered > 0])) if offered.any() else 10.0
-    size = _PRICE_SHARE * np.maximum(np.abs(stairs.prices[:, :1]), typical)
+    size = _PRICE_SHARE * np.maximum(np.abs(forecast[:, :1]), typical)
     prices = rank * np.clip(size, _SMALLEST_PRICE_NUDGE, LARGEST_NUDGE)
-    prices = np.where(is_limit, np.sign(stairs.prices), stairs.prices < HUGE) * prices
+    prices = np.where(is_limit, np.sign(forecast), 1.0) * (forecast < HUGE) * prices
 
-    upper_half = 2 * np.arange(stairs.levels.shape[1]) > problem.slack_position
-    levels = is_limit * np.where(upper_half, 1.0, -1.0) * (1.0 + rank) * _LIMIT_MW / 2
+    is_upper = np.arange(curves.levels.shape[1]) >= curves.first_upper[:, None]
+    levels = is_limit * np.where(is_upper, 1.0, -1.0) * (1.0 + rank) * _LIMIT_MW / 2
     balance = family == Family.BALANCE
     levels[balance] = (1.0 + rank[balance]) * _BALANCE_MW / 2
     # The added demand must be met even in an island with nothing left to give.
     levels[(family == Family.SHED) & np.isin(index, problem.network.reference), 1:] = LARGEST_NUDGE
-    return interleaved(levels, prices, 0.0)
+    return Nudges(levels, prices)
 
 
 def _rank(family: Indices, index: Indices) -> Vector:

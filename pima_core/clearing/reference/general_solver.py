@@ -14,11 +14,15 @@ import numpy as np
 from scipy import sparse
 
 from pima_core.arrays import Indices, Mask, Vector
+from pima_core.clearing.buffer import Solution
+from pima_core.clearing.problem.labels import Family, is_side_row, labels_of, members
 from pima_core.clearing.problem.problem import Problem
 from pima_core.clearing.problem.stairs import HUGE
+from pima_core.grid.scenarios import Scenarios
 
 BASE_MW = 100.0
 _NO_PRICE = 1e-7
+_NO_MW = 1e-7
 _STATUSES = {
     cp.INFEASIBLE: "infeasible",
     cp.INFEASIBLE_INACCURATE: "infeasible",
@@ -39,16 +43,15 @@ refinement it stalls on congested grids, with prices 0.1 $/MWh off."""
 Settings = Mapping[str, float]
 
 
-class Solution(NamedTuple):
-    """The cost leaves out the part of a curtailment penalty that no choice moves."""
+class _Shape(NamedTuple):
+    """All of a scenario that a compiled programme takes as constant."""
 
-    cost: float
-    lmp: Vector
-    shed: Vector
-    unit_mw: Vector
-    flow: Vector
+    used: Mask
+    """The columns that are not held at zero."""
+    has_floor: Mask
+    has_ceiling: Mask
+    factors: Vector
     rows: Indices
-    shadow_prices: Vector
 
 
 class Reference:
@@ -58,135 +61,152 @@ class Reference:
         """Each of Clarabel's settings is tried in turn, until one gives a clear status."""
         self._problem, self._attempts = problem, attempts
         self._lock = threading.Lock()
-        self._model: _Model | None = None
+        self._programme: _Programme | None = None
 
-    def solve(self, load_mw: Vector, floor: Vector, ceiling: Vector) -> Solution | str:
-        """At these loads and generator limits; or "infeasible", "unbounded" or another status."""
-        problem, stairs = self._problem, self._problem.unit_stairs
-        floor = np.r_[np.maximum(floor, -HUGE), stairs.floor[len(floor) :]]
-        ceiling = np.r_[np.minimum(ceiling, HUGE), stairs.ceiling[len(ceiling) :]]
-        shape = _Shape(load_mw > 0, floor > -HUGE, ceiling < HUGE)
+    def solve(self, scenario: Scenarios) -> Solution | str:
+        """One scenario's answer; or "infeasible", "unbounded" or another status."""
+        problem, values = self._problem, scenario.values[0]
+        (floor,), (ceiling,) = problem.column_limits(scenario)
         with self._lock:
-            model = self._model
-            # A soft limit costs a variable for each step, so those too enter only when passed.
-            first = 0 if problem.rules.violation_steps else problem.rows.intact
-            rows = np.arange(first) if model is None else model.rows
-            if model is not None:
-                shape = shape._replace(sheds=shape.sheds | model.shape.sheds)
+            programme, used = self._programme, (floor != 0) | (ceiling != 0)
+            factors = problem.columns.curves.factors(values)
+            if programme is None:
+                rows = self._first_rows()
+            else:
+                rows, used = programme.shape.rows, used | programme.shape.used
             while True:
-                if model is None or not model.serves(shape, rows):
-                    model = self._model = _Model(problem, shape, rows)
-                solution = model.solve(load_mw, floor, ceiling, self._attempts)
-                if isinstance(solution, str) or not len(new := self._overloaded(solution, rows)):
+                shape = _Shape(used, floor > -HUGE, ceiling < HUGE, factors, rows)
+                if programme is None or not all(map(np.array_equal, shape, programme.shape)):
+                    programme = self._programme = _Programme(problem, shape)
+                solution = programme.solve(values, floor, ceiling, self._attempts)
+                if isinstance(solution, str) or not len(
+                    new := self._passed(values, solution, rows)
+                ):
                     return solution
-                rows = np.r_[rows, new]
+                rows = np.concatenate([rows, new])
 
-    def _overloaded(self, solution: Solution, known: Indices) -> Indices:
+    def _first_rows(self) -> Indices:
+        """A soft limit costs a variable for each step, so those enter only when passed."""
+        problem = self._problem
+        flows = np.arange(0 if problem.flow_limits.steps else problem.rows.intact)
+        return np.concatenate([labels_of(Family.LIMIT, flows), problem.side_rows.labels])
+
+    def _passed(self, values: Vector, solution: Solution, known: Indices) -> Indices:
         """The worst new row of each branch or interface."""
-        rows = self._problem.rows
-        if not (rows.rules.contingencies or rows.rules.violation_steps):
+        limits = self._problem.flow_limits
+        rows = limits.rows
+        if not (rows.rules.contingencies or limits.steps):
             return np.empty(0, dtype=np.int64)
+        if len(limits.rated):
+            rows = limits.rated_at(limits.normal.at(values))
         _, ids, flows = rows.violated(solution.flow[None], 1e-6)
-        ids = ids[np.argsort(-np.abs(flows), kind="stable")]
-        ids = ids[~np.isin(ids, known)]
-        first = np.unique(rows.split(ids)[0], return_index=True)[1]
-        return ids[np.sort(first)][:_NEW_ROWS]
+        new = ~np.isin(labels_of(Family.LIMIT, ids), known)
+        return labels_of(Family.LIMIT, rows.worst(ids[new], np.abs(flows[new]), _NEW_ROWS))
 
 
-class _Shape(NamedTuple):
-    sheds: Mask
-    has_floor: Mask
-    has_ceiling: Mask
+class _Programme:
+    """Its variables are the columns in use, the flows and the angles."""
 
-
-class _Model:
-    def __init__(self, problem: Problem, shape: _Shape, rows: Indices) -> None:
-        self.problem, self.shape, self.rows = problem, shape, rows
-        grid, live = problem.grid, problem.live_units
-        self.units, self.buses = np.flatnonzero(live), np.flatnonzero(grid.buses.in_service)
-        self.floored = np.flatnonzero(shape.has_floor[live])
-        self.capped = np.flatnonzero(shape.has_ceiling[live])
-        self.shedding = np.flatnonzero(shape.sheds)
+    def __init__(self, problem: Problem, shape: _Shape) -> None:
+        self.problem, self.shape, grid = problem, shape, problem.grid
+        self.columns, self.buses = np.flatnonzero(shape.used), np.flatnonzero(grid.buses.in_service)
+        self.floored = np.flatnonzero(shape.has_floor[self.columns])
+        self.capped = np.flatnonzero(shape.has_ceiling[self.columns])
         self.branches = problem.network.links[0]
-        sizes = np.cumsum(
-            [len(self.units), len(self.shedding), len(self.branches), len(grid.buses)]
-        )
+        sizes = np.cumsum([len(self.columns), len(self.branches), len(grid.buses)])
         self.decided = cp.Variable(sizes[-1])
-        self.pick = [
+        self.level, self.flow, self.angle = (
             sparse.eye_array(end - start, sizes[-1], k=start, format="csr")
             for start, end in zip([0, *sizes[:-1]], sizes, strict=True)
-        ]
+        )
         self.demand = cp.Parameter(len(self.buses))
-        output, shed, _, _ = self.pick
-        bounded = sparse.vstack([-output[self.floored], output[self.capped], -shed, shed])
+        bounded = sparse.vstack([-self.level[self.floored], self.level[self.capped]])
         self.bounds = cp.Parameter(bounded.shape[0]) if bounded.shape[0] else None
 
         self.constraints = self._network()
         if self.bounds is not None:
             self.constraints.append(bounded @ self.decided <= self.bounds)
-        self.limits: list[tuple[Indices, Vector, cp.Constraint]] = []
-        cost = self._offers() + self._overloads()
-        self.program = cp.Problem(cp.Minimize(cost), self.constraints)
-
-    def serves(self, shape: _Shape, rows: Indices) -> bool:
-        pairs = zip((*shape, rows), (*self.shape, self.rows), strict=True)
-        return all(np.array_equal(*pair) for pair in pairs)
+        self.row_curves, self.row_weights = problem.curves(shape.rows), self._row_weights()
+        self.limits: list[tuple[Indices, float, cp.Parameter, list[cp.Constraint]]] = []
+        cost = self._offers() + self._limits(-1.0) + self._limits(1.0)
+        self.programme = cp.Problem(cp.Minimize(cost), self.constraints)
 
     def _network(self) -> list[cp.Constraint]:
-        """Balance at every bus first, as its duals are the prices."""
-        problem, (output, shed, flow, angle) = self.problem, self.pick
-        grid, (branch, start, end) = problem.grid, problem.network.links
+        """Balance at every bus first, as its duals are the prices. The losses that the linearised
+        ones leave over, Σ (1 − delivery) · what enters the network, are drawn at the reference."""
+        problem, network, flow = self.problem, self.problem.network, self.flow
+        grid, (branch, start, end) = problem.grid, network.links
         buses = sparse.eye_array(len(grid.buses), format="csr")
         across = buses[start] - buses[end]
-        supply = problem.unit_injections[:, self.units] @ output + buses[self.shedding].T @ shed
+        supply = problem.columns.ends[self.columns].matrix(len(grid.buses)) @ self.level
+        to_reference = buses[np.append(network.reference, 0)[network.island]].T
+        sent = (buses + to_reference @ sparse.diags_array(1.0 - problem.delivery)) @ across.T
         reactance = sparse.diags_array(grid.branches.working_reactance[branch] * BASE_MW)
-        still = np.r_[problem.network.reference, np.flatnonzero(~grid.buses.in_service)]
-        physics = sparse.vstack([across @ angle - reactance @ flow, angle[still]])
+        still = np.r_[network.reference, np.flatnonzero(~grid.buses.in_service)]
+        physics = sparse.vstack([across @ self.angle - reactance @ flow, self.angle[still]])
         return [
-            (supply - across.T @ flow).tocsr()[self.buses] @ self.decided == self.demand,
+            (supply - sent @ flow).tocsr()[self.buses] @ self.decided == self.demand,
             physics @ self.decided == np.r_[grid.branches.shift_rad[branch], np.zeros(len(still))],
         ]
 
     def _offers(self) -> cp.Expression:
-        stairs, (output, shed, _, _) = self.problem.unit_stairs[self.units], self.pick
-        prices = stairs.prices[:, 0] @ output + self.problem.rules.shed_per_mwh * shed.sum(axis=0)
-        cost = prices @ self.decided
-        if len(curved := np.flatnonzero(stairs.curvature)):
-            squares = cp.square(output[curved] @ self.decided)
-            cost += stairs.curvature[curved] * BASE_MW / 2 @ squares
-        unit, segment = np.nonzero(stairs.prices[:, 1:] < HUGE)
-        if len(unit):
-            past = cp.pos(output[unit] @ self.decided - stairs.levels[unit, segment + 1] / BASE_MW)
-            cost += np.diff(stairs.prices)[unit, segment] @ past
+        curves, factor = self.problem.columns.curves[self.columns], self.shape.factors[self.columns]
+        cost = ((factor * curves.prices[:, 0] + curves.shift_per_mwh) @ self.level) @ self.decided
+        if len(curved := np.flatnonzero(factor * curves.curvature)):
+            squares = cp.square(self.level[curved] @ self.decided)
+            cost += (factor * curves.curvature)[curved] * BASE_MW / 2 @ squares
+        column, segment = np.nonzero((curves.prices[:, 1:] < HUGE) & (factor[:, None] > 0))
+        if len(column):
+            start = curves.levels[column, segment + 1] / BASE_MW
+            past = cp.pos(self.level[column] @ self.decided - start)
+            cost += factor[column] * np.diff(curves.prices)[column, segment] @ past
         return cost
 
-    def _overloads(self) -> cp.Expression | float:
-        """Adds the limits of the rows, and gives the penalty for passing them."""
-        rows, steps = self.problem.rows, self.problem.rules.violation_steps
-        lower, upper = rows.limits_mw(self.rows)
-        below, above = np.flatnonzero(np.isfinite(lower)), np.flatnonzero(np.isfinite(upper))
-        places, sign = np.r_[below, above], np.r_[-np.ones(len(below)), np.ones(len(above))]
-        if not len(places):
-            return 0.0
-        weights = sparse.diags_array(sign) @ rows.branch_weights(self.rows)[places]
-        over = (weights[:, self.branches] @ self.pick[2]) @ self.decided
-        over -= np.r_[-lower[below], upper[above]] / BASE_MW
-        cost, before = 0.0, 0.0
-        for start_mw, price in steps or [(0.0, 0.0)]:
-            passed = cp.Variable(len(places), nonneg=True) if steps else np.zeros(len(places))
-            self.constraints.append(over - start_mw / BASE_MW <= passed)
-            self.limits.append((places, sign, self.constraints[-1]))
-            cost, before = cost + (price - before) * cp.sum(passed), price
+    def _row_weights(self) -> sparse.csr_array:
+        problem, rows = self.problem, self.shape.rows
+        (places, ids), side = members(rows, Family.LIMIT), np.flatnonzero(is_side_row(rows))
+        of_flows = problem.rows.branch_weights(ids)[:, self.branches] @ self.flow
+        of_side = problem.side_rows.weights[problem.side_rows.places(rows[side])]
+        stacked = sparse.vstack([of_flows, of_side[:, self.columns] @ self.level], format="csr")
+        return sparse.csr_array(stacked[np.argsort(np.concatenate([places, side]))])
+
+    def _limits(self, sign: float) -> cp.Expression | float:
+        """Adds the rows' lower (−1) or upper (1) limits, and gives the penalty for passing them."""
+        curves = self.row_curves
+        limit = curves.upper if sign > 0 else curves.lower
+        cost: cp.Expression | float = 0.0
+        limited = (np.abs(limit.constant) < HUGE) | limit.moves
+        kinds = np.column_stack([curves.is_hard, curves.levels, curves.prices])
+        _, firsts, kind = np.unique(kinds[limited], axis=0, return_index=True, return_inverse=True)
+        for number, first in enumerate(np.flatnonzero(limited)[firsts]):
+            places = np.flatnonzero(limited)[kind == number]
+            mw = cp.Parameter(len(places))
+            over = sign * (self.row_weights[places] @ self.decided - mw)
+            steps = slice(curves.first_upper[first], curves.segments[first])
+            added = [over <= 0] * bool(curves.is_hard[first])
+            if not added:
+                rises = np.diff(curves.prices[first, steps], prepend=0.0)
+                for start_mw, rise in zip(curves.levels[first, steps], rises, strict=True):
+                    passed = cp.Variable(len(places), nonneg=True)
+                    added.append(over - start_mw / BASE_MW <= passed)
+                    cost = cost + rise * cp.sum(passed)
+            self.constraints += added
+            self.limits.append((places, sign, mw, added))
         return cost
 
     def solve(
-        self, load_mw: Vector, floor: Vector, ceiling: Vector, attempts: Sequence[Settings]
+        self, values: Vector, floor: Vector, ceiling: Vector, attempts: Sequence[Settings]
     ) -> Solution | str:
-        self.demand.value = (load_mw + self.problem.firm_demand_mw)[self.buses] / BASE_MW
-        sheddable = np.maximum(load_mw[self.shedding], 0.0)
+        problem = self.problem
+        demand = problem.demand.at(values)
+        demand[problem.network.reference] += problem.island_credit_mw
+        self.demand.value = demand[self.buses] / BASE_MW
         if self.bounds is not None:
-            units = -floor[self.units[self.floored]], ceiling[self.units[self.capped]]
-            self.bounds.value = np.concatenate([*units, 0 * sheddable, sheddable]) / BASE_MW
+            bounds = -floor[self.columns[self.floored]], ceiling[self.columns[self.capped]]
+            self.bounds.value = np.concatenate(bounds) / BASE_MW
+        lower, upper = self.row_curves.lower.at(values), self.row_curves.upper.at(values)
+        for places, sign, mw, _ in self.limits:
+            mw.value = (upper if sign > 0 else lower)[places] / BASE_MW
         status = "solver error"
         for settings in attempts:
             status = self._run(settings)
@@ -194,35 +214,47 @@ class _Model:
                 break
         if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             return _STATUSES.get(status, status)
-        return self._solution()
+        return self._solution(values)
 
     def _run(self, settings: Settings) -> str:
         try:
             with warnings.catch_warnings():
                 # The status says the same, and the certificate judges the answer.
                 warnings.filterwarnings("ignore", "Solution may be inaccurate")
-                self.program.solve(solver=cp.CLARABEL, max_threads=1, warm_start=False, **settings)
+                self.programme.solve(
+                    solver=cp.CLARABEL, max_threads=1, warm_start=False, **settings
+                )
         except cp.SolverError:
             return "solver error"
-        return str(self.program.status)
+        return str(self.programme.status)
 
-    def _solution(self) -> Solution:
-        problem, grid = self.problem, self.problem.grid
-        output, shed, flow, _ = (pick @ self.decided.value * BASE_MW for pick in self.pick)
-        shadow = np.zeros(len(self.rows))
-        for places, sign, constraint in self.limits:
-            np.add.at(shadow, places, sign * constraint.dual_value)
-        priced = np.abs(shadow) > _NO_PRICE
-        stairs = problem.unit_stairs[self.units]
-        at_zero = (np.diff(stairs.prices) * np.maximum(-stairs.levels[:, 1:-1], 0.0)).sum()
+    def _solution(self, values: Vector) -> Solution:
+        problem, grid, decided = (
+            self.problem,
+            self.problem.grid,
+            np.asarray(self.decided.value) * BASE_MW,
+        )
+        prices = np.zeros(len(self.shape.rows))
+        for places, sign, _, constraints in self.limits:
+            prices[places] += sign * sum(constraint.dual_value for constraint in constraints)
+        priced = np.flatnonzero(np.abs(prices) > _NO_PRICE)
+        priced = priced[np.argsort(self.shape.rows[priced])]
+        levels = _scattered(self.columns, self.level @ decided, len(problem.columns))
+        at_buses = levels[problem.columns.family(Family.SHED).start :]
+        at_buses[at_buses < _NO_MW] = 0.0
+        row_levels = self.row_weights @ decided
+        columns = problem.columns.curves
         return Solution(
-            cost=float(self.program.value) * BASE_MW + problem.cost_at_zero - at_zero,
+            cost=float(
+                columns.column_cost(values, levels).sum()
+                + self.row_curves.row_cost(values, row_levels).sum()
+            ),
             lmp=_scattered(self.buses, -self.constraints[0].dual_value, len(grid.buses)),
-            shed=_scattered(self.shedding, np.where(shed > 1e-7, shed, 0.0), len(grid.buses)),
-            unit_mw=_scattered(self.units, output, len(problem.live_units)),
-            flow=_scattered(self.branches, flow, len(grid.branches)),
-            rows=self.rows[priced],
-            shadow_prices=shadow[priced],
+            flow=_scattered(self.branches, self.flow @ decided, len(grid.branches)),
+            levels=levels,
+            rows=self.shape.rows[priced],
+            row_prices=prices[priced],
+            row_levels=row_levels[priced],
         )
 
 

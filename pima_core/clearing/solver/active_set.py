@@ -4,18 +4,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pima_core.arrays import Indices, Vector
-from pima_core.clearing.problem.labels import Family, Positions, labels_of, members, split
+from pima_core.arrays import Indices, Mask, Vector
+from pima_core.clearing.problem.labels import (
+    Family,
+    Positions,
+    is_row,
+    is_side_row,
+    labels_of,
+    members,
+)
 from pima_core.clearing.problem.problem import Problem
+from pima_core.clearing.problem.stairs import HUGE, WIDEST_MW
+from pima_core.grid.scenarios import Scenarios
 
-WIDEST_MW = 1e7
-"""The search gives an unlimited unit this limit. The certificate does not."""
+FREE = 1
+"""The position of a column of one price that is between its limits."""
+BALANCED = 2
+"""The position of an island's balance when it is met."""
 _COLD_UNITS = 500
+"""A cold start pools this many units, which is all of them on most grids."""
 
 
 @dataclass(frozen=True, eq=False)
 class ActiveSet:
-    """Outside the pool, a unit stays where `resting` says, no load is shed, and rows are slack."""
+    """Outside the pool, units stay where `resting` says, other columns are 0, and rows slack."""
 
     pool: Indices
     """Labels. New ones join at the end."""
@@ -27,55 +39,85 @@ class ActiveSet:
     def joined_by(self, problem: Problem, labels: Indices) -> "ActiveSet":
         """The same set with a larger pool."""
         new = np.setdiff1d(labels, self.pool)
-        positions = np.r_[self.positions, self.idle_positions(problem, new)]
-        return replace(self, pool=np.r_[self.pool, new], positions=positions)
+        positions = np.concatenate([self.positions, self.idle_positions(problem, new)])
+        return replace(self, pool=np.concatenate([self.pool, new]), positions=positions)
 
     def idle_positions(self, problem: Problem, labels: Indices) -> Positions:
         """Where labels stand while outside the pool."""
-        positions = np.array([0, 0, 2, problem.slack_position], dtype=np.int16)[split(labels)[0]]
+        positions = np.zeros(len(labels), dtype=np.int16)
+        positions[members(labels, Family.BALANCE)[0]] = BALANCED
+        positions[members(labels, Family.LIMIT)[0]] = problem.flow_limits.slack_position
+        side, rows = is_side_row(labels), problem.side_rows
+        positions[side] = 2 * rows.curves.first_upper[rows.places(labels[side])] - 1
         places, units = members(labels, Family.UNIT)
         positions[places] = self.resting[units]
         return positions
 
-    def resting_mw(self, problem: Problem) -> Vector:
-        """Per unit, its output if it is outside the pool, and else zero."""
-        levels = problem.unit_stairs.limited_levels
-        mw = levels[np.arange(len(levels)), np.minimum(self.resting // 2, levels.shape[1] - 1)]
-        mw[members(self.pool, Family.UNIT)[1]] = 0.0
-        return np.asarray(mw)
+    def suits(self, problem: Problem) -> Mask:
+        """Per label of the pool. A balance is lost when its island joins another."""
+        places, buses = members(self.pool, Family.BALANCE)
+        suits = np.ones(len(self.pool), dtype=bool)
+        suits[places] = np.isin(buses, problem.network.reference)
+        return suits
+
+    def resting_levels(self, problem: Problem) -> Vector:
+        """Per column, its level if it is outside the pool, and else zero."""
+        positions = np.zeros(len(problem.columns), dtype=np.int64)
+        positions[: len(self.resting)] = self.resting
+        level = problem.column_stairs.level_at(positions)
+        level[problem.columns.places(self.pool[~is_row(self.pool)])] = 0.0
+        return level
+
+    def regular(self, problem: Problem) -> Positions:
+        """Positions that are never singular: each island is balanced by shedding alone."""
+        held = self.positions // 2 * 2
+        positions = np.where(is_row(self.pool), self.idle_positions(problem, self.pool), held)
+        positions[np.isin(self.pool, labels_of(Family.SHED, problem.network.reference))] = FREE
+        return positions.astype(np.int16)
 
 
-def always_pooled(problem: Problem, limited: Indices) -> Indices:
-    """What no pool is without. `limited` are the generators whose limit a scenario sets."""
-    stairs, rows, reference = problem.unit_stairs, problem.rows, problem.network.reference
-    unlimited = np.flatnonzero(np.maximum(-stairs.floor, stairs.ceiling) >= WIDEST_MW)
-    dc_lines = len(problem.grid.generators) + np.flatnonzero(problem.grid.live_dc_lines)
-    return np.r_[
-        labels_of(Family.UNIT, np.r_[limited, unlimited, dc_lines]),
-        labels_of(Family.SHED, reference),
-        labels_of(Family.BALANCE, reference),
-        labels_of(Family.LIMIT, np.arange(len(problem.grid.branches), rows.intact)),
-    ]
+def always_pooled(problem: Problem) -> Indices:
+    """What no pool is without: all that the certificate cannot judge from one bus's price."""
+    columns, stairs, side = problem.columns, problem.column_stairs, problem.side_rows
+    curves, reference = columns.curves, problem.network.reference
+    nowhere = len(problem.grid.buses)
+    needed = (columns.ends.source < nowhere) == (columns.ends.sink < nowhere)
+    needed[side.weights.indices] = True
+    needed &= stairs.floor < stairs.ceiling
+    units = columns.family(Family.UNIT)
+    unlimited = np.maximum(-stairs.floor[units], stairs.ceiling[units]) >= WIDEST_MW
+    needed[units] |= curves.limits_move[units] | unlimited
+    limited = (side.curves.lower.constant > -HUGE) | (side.curves.upper.constant < HUGE)
+    return np.concatenate(
+        [
+            columns.labels[needed],
+            labels_of(Family.SHED, reference),
+            labels_of(Family.BALANCE, reference),
+            labels_of(Family.LIMIT, np.arange(len(problem.grid.branches), problem.rows.intact)),
+            side.labels[limited],
+        ]
+    )
 
 
-def merit_order(problem: Problem, load_mw: Vector, floor: Vector, ceiling: Vector) -> ActiveSet:
+def merit_order(problem: Problem, scenario: Scenarios) -> ActiveSet:
     """A cold start, which ignores the lines: each island takes its cheapest segments first.
 
-    The limits are the generators'. The pool has the units whose price is nearest their island's.
+    The pool has the units whose price is nearest their island's.
     """
-    count, network = len(floor), problem.network
-    stairs = problem.unit_stairs[np.arange(count)]
-    limits = np.clip([floor, ceiling], -WIDEST_MW, WIDEST_MW)
-    levels = np.clip(stairs.levels, limits[0][:, None], limits[1][:, None])
-    widths = np.diff(levels)
+    network, generators = problem.network, np.arange(len(problem.grid.generators))
+    floor, ceiling = np.clip(problem.column_limits(scenario, generators), -WIDEST_MW, WIDEST_MW)[
+        :, 0
+    ]
+    stairs = problem.columns.curves[generators].stairs(scenario.values[0], (floor, ceiling))
+    levels, widths = stairs.levels, np.diff(stairs.levels)
     prices = stairs.prices + stairs.curvature[:, None] * (levels[:, :-1] + widths / 2)
-    island = np.r_[network.island, -1][problem.unit_ends.sink[:count]]
-    demand = np.bincount(network.island + 1, load_mw + problem.firm_demand_mw)[1:]
+    island = np.append(network.island, -1)[problem.columns.ends.sink[generators]]
+    demand = np.bincount(network.island + 1, problem.demand.at(scenario.values[0]))[1:]
 
-    resting = np.zeros(len(problem.live_units), dtype=np.int16)
-    distance = np.full(count, np.inf)
+    resting = np.zeros(problem.columns.family(Family.UNIT).stop, dtype=np.int16)
+    distance = np.full(len(generators), np.inf)
     marginal = labels_of(Family.SHED, network.reference)
-    marginal_positions = np.ones(len(marginal), dtype=np.int16)
+    marginal_positions = np.full(len(marginal), FREE, dtype=np.int16)
     for number in np.unique(island[(island >= 0) & (widths.sum(axis=1) > 0)]):
         units = np.flatnonzero(island == number)
         unit, segment = np.nonzero(widths[units] > 0)

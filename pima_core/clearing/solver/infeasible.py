@@ -2,97 +2,88 @@
 
 import numpy as np
 
-from pima_core.arrays import Matrix, Vector
+from pima_core.arrays import Indices, Vector
 from pima_core.clearing.kernel.certificate import TOLERANCE
-from pima_core.clearing.problem.labels import Family, members
+from pima_core.clearing.problem.duality import Prices, farkas_bound
+from pima_core.clearing.problem.labels import Family, is_side_row, members, split
 from pima_core.clearing.problem.problem import Problem
-from pima_core.clearing.solver.pool import Pool
-from pima_core.grid.scenarios import ColumnMap
+from pima_core.grid.scenarios import Scenarios
 
 _NAMED = 3
 
 
-def island_causes(problem: Problem, columns: ColumnMap, values: Matrix) -> dict[int, str]:
-    """By row of `values`: the scenarios where an island cannot balance, whatever its lines do."""
-    network = problem.network
-    inside = (network.island == np.arange(len(network.reference))[:, None]).astype(np.float64)
-    floor, ceiling = _unit_limits(problem, columns, values)
-    gain = inside @ problem.unit_injections
+def island_causes(problem: Problem, scenarios: Scenarios) -> dict[int, str]:
+    """By row of the scenarios: those where an island cannot balance, whatever its lines do."""
+    network, columns = problem.network, problem.columns
+    inside = (network.island == np.arange(len(network.reference))[:, None]) * problem.delivery
+    floor, ceiling = problem.column_limits(scenarios)
+    gain = columns.ends.worth(inside)
     adds, takes = np.maximum(gain, 0.0).T, np.minimum(gain, 0.0).T
     least, most = floor @ adds + ceiling @ takes, ceiling @ adds + floor @ takes
-    load = columns.load_mw(values)
-    demand = (load + problem.firm_demand_mw) @ inside.T
-    firm = demand - np.maximum(load, 0.0) @ inside.T
+    demand = problem.demand.at(scenarios.values) @ inside.T + problem.island_credit_mw
+    shed = columns.family(Family.SHED)
+    sheddable = ceiling[:, shed] @ adds[shed]
 
     causes = {}
-    for row, island in np.argwhere((least > demand + TOLERANCE) | (most < firm - TOLERANCE))[::-1]:
+    for row, island in np.argwhere((least > demand + TOLERANCE) | (most < demand - TOLERANCE))[
+        ::-1
+    ]:
         at = row, island
         causes[int(row)] = (
             f"minimum output of {least[at]:.6g} MW is above demand of {demand[at]:.6g} MW"
             if least[at] > demand[at]
-            else f"output of at most {most[at]:.6g} MW is below the {firm[at]:.6g} MW that cannot "
-            "be shed"
+            else f"output of at most {most[at] - sheddable[at]:.6g} MW is below the "
+            f"{demand[at] - sheddable[at]:.6g} MW that cannot be shed"
         ) + f" in {_island_name(problem, island)}"
     return causes
 
 
-def is_proven_infeasible(pool: Pool, values: Vector, lmp: Vector, shadow: Vector) -> bool:
-    """Farkas's test, on the prices at which the search gave up.
+def proves_infeasible(
+    problem: Problem, scenario: Scenarios, energy: Vector, rows: Indices, row_prices: Vector
+) -> bool:
+    """Farkas's test, on any prices for the islands and for some rows.
 
-    At any prices, every feasible dispatch earns at least the negative of the rows' rent at their
-    limits. So there is none if even the dispatch that earns most falls short.
+    At any prices, every feasible dispatch earns at least the negative of the hard rows' rent at
+    their limits. So there is none if even the dispatch that earns most falls short.
     """
-    problem = pool.problem
-    places, rows = members(pool.labels[pool.is_row], Family.LIMIT)
-    if problem.rules.violation_steps:
-        shadow = np.zeros(len(rows))
-    energy = np.r_[lmp[problem.network.reference], 0.0]
-    prices = energy[problem.network.island] - shadow @ pool.shift_factors[places]
-
-    (floor,), (ceiling,) = _unit_limits(problem, pool.columns, values[None])
-    load, margin = pool.columns.load_mw(values[None])[0], prices @ problem.unit_injections
-    most = np.maximum(margin * floor, margin * ceiling).sum()
-    most += np.maximum(prices, 0.0) @ np.maximum(load, 0.0) - prices @ (
-        load + problem.firm_demand_mw
-    )
-    priced = shadow != 0
-    lower, upper = problem.rows.limits_mw(rows[priced])
-    limit = np.where(shadow[priced] > 0, upper, lower) - problem.rows.offset_mw(rows[priced])
-    slack = TOLERANCE * (np.abs(shadow).sum() + np.abs(energy).sum())
-    return bool(most + shadow[priced] @ limit < -slack)
+    row_prices = np.where(problem.curves(rows).is_hard, row_prices, 0.0)
+    places, ids = members(rows, Family.LIMIT)
+    lmp = problem.delivery * np.append(energy, 0.0)[problem.network.island]
+    lmp -= row_prices[places] @ problem.rows.shift_factors(ids)
+    bound = farkas_bound(problem, scenario, Prices(lmp[None], rows, row_prices[None]))
+    return bool(bound > TOLERANCE * (np.abs(row_prices).sum() + np.abs(energy).sum()))
 
 
-def overload_cause(pool: Pool, values: Vector, unit_mw: Vector, shed: Vector) -> str | None:
+def overload_cause(problem: Problem, values: Vector, levels: Vector, rows: Indices) -> str | None:
     """What the nearest dispatch, which pays to pass hard limits, still cannot meet."""
-    problem, rows = pool.problem, pool.problem.rows
-    load = pool.columns.load_mw(values[None])[0] + problem.firm_demand_mw
-    levels = pool.shift_factors @ (problem.unit_injections @ unit_mw + shed - load)
-    places, ids = members(pool.labels[pool.is_row], Family.LIMIT)
-    flow, (lower, upper) = levels[places] + rows.offset_mw(ids), rows.limits_mw(ids)
-    over = np.maximum(flow - upper, lower - flow) * (not problem.rules.violation_steps)
+    network, side, curves = problem.network, is_side_row(rows), problem.curves(rows)
+    injection = problem.columns.ends.injections(levels, len(network.island))
+    injection -= problem.demand.at(values)
+    level, (places, ids) = np.empty(len(rows)), members(rows, Family.LIMIT)
+    level[places] = problem.rows.branch_weights(ids) @ network.flows(injection[None])[0]
+    level[side] = problem.side_rows.weights[problem.side_rows.places(rows[side])] @ levels
+    over = np.maximum(level - curves.upper.at(values), curves.lower.at(values) - level)
+    over *= curves.is_hard
     worst = np.argsort(-over, kind="stable")[: (over > TOLERANCE).sum()]
-    names = rows.names(ids[worst[:_NAMED]])
-    faults = [
-        f"{name} over its limit by {over[at]:.6g} MW"
-        for name, at in zip(names, worst, strict=False)
-    ]
+    faults = [f"{_passed(problem, rows[at])} by {over[at]:.6g} MW" for at in worst[:_NAMED]]
     if len(worst) > _NAMED:
         faults.append(f"{len(worst) - _NAMED} more limits passed")
-    for place, bus in zip(*members(pool.labels[pool.is_row], Family.BALANCE), strict=True):
-        if abs(levels[place]) > TOLERANCE:
-            name = _island_name(problem, problem.network.island[bus])
-            faults.append(f"{name} out of balance by {levels[place]:.6g} MW")
+    balance = np.bincount(network.island + 1, problem.delivery * injection - problem.credit_mw)[1:]
+    for island in np.flatnonzero(np.abs(balance) > TOLERANCE):
+        name = _island_name(problem, int(island))
+        faults.append(f"{name} out of balance by {balance[island]:.6g} MW")
     if not faults:
         return None
     return "no dispatch meets every limit; the nearest leaves " + ", ".join(faults)
 
 
-def _unit_limits(problem: Problem, columns: ColumnMap, values: Matrix) -> tuple[Matrix, Matrix]:
-    stairs = problem.unit_stairs
-    floor, ceiling = (np.tile(limit, (len(values), 1)) for limit in (stairs.floor, stairs.ceiling))
-    given = np.flatnonzero((columns.available_column >= 0) & problem.grid.live_generators)
-    ceiling[:, given] = values[:, columns.available_column[given]]
-    return np.minimum(floor, ceiling), ceiling
+def _passed(problem: Problem, row: int) -> str:
+    (family,), index = split(np.array([row]))
+    if family == Family.LIMIT:
+        return f"{problem.rows.names(index)[0]} over its limit"
+    if family == Family.REQUIREMENT and problem.grid.reserves:
+        return f"reserve requirement {problem.grid.reserves.requirements[index[0]].name} short"
+    return "a limit on some units' output and reserves passed"
 
 
 def _island_name(problem: Problem, island: int) -> str:

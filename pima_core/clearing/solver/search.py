@@ -2,104 +2,40 @@
 
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from pima_core.arrays import Indices, Mask, Matrix
-from pima_core.clearing.kernel.batch import Solver
+from pima_core.clearing.buffer import ResultBuffer
+from pima_core.clearing.kernel.arrays import Total
 from pima_core.clearing.kernel.certificate import TOLERANCE
 from pima_core.clearing.problem.labels import Positions
-from pima_core.clearing.problem.problem import Problem
 from pima_core.clearing.reference.fallback import fall_back
-from pima_core.clearing.result import Finding, Result
-from pima_core.clearing.solver.active_set import ActiveSet, merit_order
+from pima_core.clearing.result import Finding
 from pima_core.clearing.solver.after_outage import outage_excess
-from pima_core.clearing.solver.infeasible import is_proven_infeasible, island_causes, overload_cause
+from pima_core.clearing.solver.infeasible import island_causes, overload_cause, proves_infeasible
 from pima_core.clearing.solver.pool import Pool
-from pima_core.clearing.solver.sheet import Sheet
-from pima_core.clearing.solver.wanted import wanted_labels
-from pima_core.grid.scenarios import ColumnMap, Scenarios
+from pima_core.clearing.solver.violated import violated_labels
+from pima_core.clearing.solver.warm import Solver, extended
 
 CHUNK = 512
 """Scenarios are dealt to threads in runs of this length, however many threads there are."""
-_STAGES = (0, 32, 32 + 2 * CHUNK)
+STAGES = (32, 32 + 2 * CHUNK)
 """The first few go first: a label that the pool lacks is then found before the many are cleared."""
 _MOST_ROUNDS = 200
+_IDLE_ROUNDS = 2
+"""A scenario that fails from its own basis twice, with nothing to add to the pool, is given up."""
 
-Guess = Callable[[Matrix], Positions]
-"""From scenario values to the positions of the first labels of a pool."""
-
-
-def _no_guess(values: Matrix) -> Positions:
-    return np.empty((len(values), 0), dtype=np.int16)
+Guesses = Callable[[Indices], Positions]
+"""From a run of a batch's rows to the positions of the first labels of a pool."""
 
 
-@dataclass(frozen=True, eq=False)
-class Start:
-    """Where the search begins, for one set of scenario columns. Clearing never changes it."""
-
-    solver: Solver
-    guess: Guess = _no_guess
-
-    @classmethod
-    def at(
-        cls, problem: Problem, columns: ColumnMap, active: ActiveSet, guess: Guess = _no_guess
-    ) -> "Start | None":
-        """None if the active set is singular in this problem."""
-        pool = Pool.of(problem, columns, active)
-        solver = Solver.at(pool, pool.active.positions)
-        return None if solver is None else cls(solver, guess)
-
-    @classmethod
-    def cold(cls, problem: Problem, columns: ColumnMap, values: Matrix) -> "Start":
-        """At the merit order of the mean of `values`."""
-        mean = values.mean(axis=0, keepdims=True)
-        (floor,), (ceiling,) = columns.limits_mw(mean)
-        active = merit_order(problem, columns.load_mw(mean)[0], floor, ceiling)
-        start = cls.at(problem, columns, active)
-        assert start is not None, "one marginal column an island is never singular"
-        return start
-
-    @classmethod
-    def for_batch(cls, problem: Problem, columns: ColumnMap, scenarios: Scenarios) -> "Start":
-        """With no model to go by."""
-        if len(scenarios) == 1:
-            return cls.cold(problem, columns, scenarios.values)
-        return cls.central(problem, columns, scenarios)
-
-    @classmethod
-    def central(cls, problem: Problem, columns: ColumnMap, scenarios: Scenarios) -> "Start":
-        """At the optimum of the mean of `scenarios`, where that has one."""
-        start = cls.cold(problem, columns, scenarios.values)
-        mean = Scenarios(scenarios.columns, scenarios.values.mean(axis=0, keepdims=True))
-        sheet = Sheet.blank(problem, columns, mean, "direct")
-        pool = _Search(sheet, start, falls_back=False).clear_stage(np.arange(1), start.solver).pool
-        for found in sheet.findings:
-            if found.kept[0] and found.positions is not None:
-                pool = replace(pool, active=replace(pool.active, positions=found.positions[0]))
-        return cls(Solver.at(pool, pool.active.positions) or start.solver)
-
-
-def clear_certified(start: Start, scenarios: Scenarios, threads: int) -> Result:
-    """Every scenario ends certified, infeasible, or in the hands of the general solver."""
-    pool, solver = start.solver.pool, start.solver
-    sheet = Sheet.blank(pool.problem, pool.columns, scenarios, "direct")
-    search = _Search(sheet, start, threads)
-    for first, last in pairwise(np.unique(np.minimum([*_STAGES, len(scenarios)], len(scenarios)))):
-        solver = search.clear_stage(np.arange(first, last), solver, last < len(scenarios))
-    sheet.path[(sheet.pivots > 0) & (sheet.path == "direct")] = "repaired"
-    return sheet.result()
-
-
-def clear_once(start: Start, scenarios: Scenarios, threads: int) -> Result:
-    """The paper's method: one guess and one linear system. The certificate only marks it."""
-    pool = start.solver.pool
-    sheet = Sheet.blank(pool.problem, pool.columns, scenarios, "paper")
-    _Search(sheet, start, threads, repairs=False).first_try(np.arange(len(scenarios)), start.solver)
-    return sheet.result()
+def no_guesses(which: Indices) -> Positions:
+    """Every scenario starts at the basis."""
+    return np.empty((len(which), 0), dtype=np.int16)
 
 
 class _Pending(NamedTuple):
@@ -107,132 +43,152 @@ class _Pending(NamedTuple):
 
     scenarios: Indices
     positions: Positions
-    shadow_prices: Matrix
+    row_prices: Matrix
     sound: Mask
 
     def where(self, chosen: Mask | slice) -> "_Pending":
-        scenarios, positions, shadow_prices, sound = self
-        return _Pending(scenarios[chosen], positions[chosen], shadow_prices[chosen], sound[chosen])
+        scenarios, positions, row_prices, sound = self
+        return _Pending(scenarios[chosen], positions[chosen], row_prices[chosen], sound[chosen])
 
 
 @dataclass(frozen=True, eq=False)
-class _Search:
-    sheet: Sheet
-    start: Start
+class Search:
+    """Fills a buffer. No answer depends on the number of threads, by as much as a bit."""
+
+    buffer: ResultBuffer
+    guesses: Guesses = no_guesses
     threads: int = 1
     repairs: bool = True
     falls_back: bool = True
 
-    def clear_stage(self, which: Indices, solver: Solver, more_follow: bool = True) -> Solver:
-        """Gives the solver for the next stage: the same anchor, and the pool as it has grown."""
-        pending, pool = self.first_try(which, solver), solver.pool
-        for first in range(0, len(pending.scenarios), CHUNK):
-            pool = self._settle(pending.where(slice(first, first + CHUNK)), solver, pool)
-        if pool is solver.pool or not more_follow:
-            return solver
-        return Solver.at(pool, pool.active.positions) or solver
+    def clear(self, solver: Solver, stages: tuple[int, ...] = STAGES) -> Pool:
+        """Every scenario ends certified, infeasible, or in the hands of the general solver.
+
+        Gives the pool as it has grown.
+        """
+        buffer, count, pool = self.buffer, len(self.buffer.scenarios), solver.pool
+        for first, last in pairwise(sorted({0, count, *(min(end, count) for end in stages)})):
+            solver = solver.on(pool)
+            pending = self.first_try(np.arange(first, last), solver)
+            for start in range(0, len(pending.scenarios), CHUNK):
+                pool = self._settle(pending.where(slice(start, start + CHUNK)), solver, pool)
+        buffer.path[(buffer.pivots > 0) & (buffer.path == "direct")] = "repaired"
+        return pool
 
     def first_try(self, which: Indices, solver: Solver) -> _Pending:
         """Clears a run of scenarios from their guesses.
 
         These are all made first: threads that wait on JAX in turn end up sharing a core.
         """
-        guesses = self.start.guess(_rows(self.sheet.scenarios.values, which))
+        guesses = self.guesses(which)
 
         def attempt(chunk: Indices) -> tuple[Finding, _Pending]:
             return self._try(solver, chunk, _rows(guesses, chunk - which[0]))
 
-        chunks = np.split(which, range(CHUNK, len(which), CHUNK))
+        chunks = [which[start : start + CHUNK] for start in range(0, len(which), CHUNK)]
         findings, pending = zip(*_in_threads(attempt, chunks, self.threads), strict=True)
-        self.sheet.findings.extend(findings)
+        self.buffer.findings.extend(findings)
         return _Pending(*(np.concatenate(parts) for parts in zip(*pending, strict=True)))
 
     def _try(self, solver: Solver, which: Indices, guess: Positions) -> tuple[Finding, _Pending]:
-        sheet, answers = self.sheet, self.sheet.answers
-        trace = solver.run(sheet.scenarios.values, which, guess, answers, self.repairs)
-        if sheet.problem.rules.contingencies:
-            excess = outage_excess(solver.pool, _rows(answers.flow, which))[0]
-            answers.excess[which] = np.maximum(answers.excess[which], excess)
+        buffer, pool, answers = self.buffer, solver.pool, self.buffer.answers
+        trace = solver.run(buffer.scenarios, which, guess, answers, self.repairs)
+        error, excess = answers.totals[Total.ERROR], answers.totals[Total.EXCESS]
+        if buffer.problem.rules.contingencies:
+            values, flows = _rows(buffer.scenarios.values, which), _rows(answers.flow, which)
+            excess[which] = np.maximum(excess[which], outage_excess(pool, values, flows)[0])
+        # A label that is just at the point of moving must join, for the tie rule to reach it.
         margin = -TOLERANCE if self.repairs else TOLERANCE
-        done = trace.sound & (answers.error[which] <= TOLERANCE) & (answers.excess[which] < margin)
-        sheet.certified[which] = done
-        sheet.pivots[which] += trace.pivots
+        done = trace.sound & (error[which] <= TOLERANCE) & (excess[which] < margin)
+        buffer.certified[which] = done
+        buffer.pivots[which] += trace.pivots
+        by_row = pool.labels[pool.rows], trace.row_prices, trace.row_levels, trace.row_excess
         kept = done | (not self.repairs)
         return (
-            Finding(which, kept, solver.pool.labels, trace.shadow_prices, trace.positions),
-            _Pending(which, trace.positions, trace.shadow_prices, trace.sound).where(~done),
+            Finding(buffer.problem, which, kept, *by_row, pool.labels, trace.positions),
+            _Pending(which, trace.positions, trace.row_prices, trace.sound).where(~done),
         )
 
     def _settle(self, pending: _Pending, solver: Solver, pool: Pool) -> Pool:
-        """Each round adds the wanted labels, and anchors at the first scenario still pending.
+        """Finishes some scenarios in a buffer of their own, which has every price and flow."""
+        part = self.buffer.part(pending.scenarios, by_bus=True)
+        search = Search(part, falls_back=self.falls_back)
+        found, again = search._try(solver, np.arange(len(part.scenarios)), pending.positions)
+        part.findings.append(found)
+        pool = search._grow(again, solver, pool)
+        self.buffer.take(part, pending.scenarios)
+        return pool
+
+    def _grow(self, pending: _Pending, solver: Solver, pool: Pool) -> Pool:
+        """Each round adds the violated labels, and takes the first pending scenario as its basis.
 
         `pool` may already be larger than the solver's. The result is larger still.
         """
-        answers, idle_rounds = self.sheet.answers, 0
+        buffer, answers, idle_rounds = self.buffer, self.buffer.answers, 0
         pending = self._without_unbalanced(pending)
         for _ in range(_MOST_ROUNDS):
             pending = self._without_overloaded(pending, solver.pool)
-            if idle_rounds == 2:
+            if idle_rounds == _IDLE_ROUNDS:
                 self._give_up(pending.where(slice(1)), solver.pool)
                 pending, idle_rounds = pending.where(slice(1, None)), 0
             if not len(which := pending.scenarios):
                 return pool
-            wanted = wanted_labels(pool, answers.lmp[which], answers.flow[which])
-            pool = pool.joined_by(wanted) if len(wanted) else pool
-            idle_rounds = 0 if len(wanted) else idle_rounds + 1
+            scenarios = buffer.scenarios.picked(which)
+            grown = pool.joined_by(
+                violated_labels(pool, scenarios, answers.lmp[which], answers.flow[which])
+            )
+            pool, idle_rounds = grown, idle_rounds + 1 if grown is pool else 0
 
-            guess = _extended(pending.positions, pool)
-            anchors = (guess[0], _extended(solver.tableau.anchor[None], pool)[0])
-            solver = next(filter(None, (Solver.at(pool, anchor) for anchor in anchors)), solver)
-            answers.shed[which] = 0.0
+            guess, same = extended(pending.positions, pool), pool is solver.pool
+            solver = Solver.at(
+                solver.laid_out if same else pool, scenarios.rows(0, 1), guess[0], solver.basis
+            )
+            answers.at_buses[which] = 0.0
             found, pending = self._try(solver, which, guess)
-            self.sheet.findings.append(found)
+            buffer.findings.append(found)
             idle_rounds *= not found.kept[0]
         self._give_up(pending, solver.pool)
         return pool
 
     def _without_unbalanced(self, pending: _Pending) -> _Pending:
-        sheet, which = self.sheet, pending.scenarios
-        causes = island_causes(sheet.problem, sheet.columns, sheet.scenarios.values[which])
+        buffer, which = self.buffer, pending.scenarios
+        suspects = np.flatnonzero(~(buffer.answers.totals[Total.ERROR, which] <= TOLERANCE))
+        if not len(suspects):
+            return pending
+        causes = island_causes(buffer.problem, buffer.scenarios.picked(which[suspects]))
         for row, cause in causes.items():
-            sheet.leave_unanswered(which[row], cause)
-        return pending.where(~np.isin(np.arange(len(which)), list(causes)))
+            buffer.leave_unanswered(which[suspects[row]], cause)
+        return pending.where(~np.isin(np.arange(len(which)), suspects[list(causes)]))
 
     def _without_overloaded(self, pending: _Pending, pool: Pool) -> _Pending:
-        """Settles the scenarios that want no label, and yet pay to pass a hard limit."""
-        sheet, answers = self.sheet, self.sheet.answers
-        settled = pending.sound & (answers.excess[pending.scenarios] < -TOLERANCE)
-        energy = answers.lmp[np.ix_(pending.scenarios, sheet.problem.network.reference)]
-        dearest = np.abs(np.hstack([energy, pending.shadow_prices])).max(axis=1)
-        settled &= dearest > sheet.problem.overload_per_mwh / 2
+        """Settles the scenarios that lack no label, and yet pay to pass a hard limit."""
+        buffer, answers, problem = self.buffer, self.buffer.answers, self.buffer.problem
+        settled = pending.sound & (answers.totals[Total.EXCESS, pending.scenarios] < -TOLERANCE)
+        if not settled.any():
+            return pending
+        energy = answers.lmp[np.ix_(pending.scenarios, problem.network.reference)]
+        dearest = np.abs(np.hstack([energy, pending.row_prices])).max(axis=1)
+        settled &= dearest > problem.overload_per_mwh / 2
         for row in np.flatnonzero(settled):
             scenario = pending.scenarios[row]
-            values, cause = sheet.scenarios.values[scenario], self._overload(pool, scenario)
-            if cause is None:
+            one, prices = buffer.scenarios.rows(scenario, scenario + 1), pending.row_prices[row]
+            if (cause := self._overload(pool, scenario)) is None:
                 settled[row] = False
-            elif is_proven_infeasible(
-                pool, values, answers.lmp[scenario], pending.shadow_prices[row]
-            ):
-                sheet.leave_unanswered(scenario, cause)
+            elif proves_infeasible(problem, one, energy[row], pool.labels[pool.rows], prices):
+                buffer.leave_unanswered(scenario, cause)
             else:
                 self._give_up(pending.where(slice(row, row + 1)), pool)
         return pending.where(~settled)
 
     def _overload(self, pool: Pool, scenario: int) -> str | None:
-        answers, values = self.sheet.answers, self.sheet.scenarios.values[scenario]
-        return overload_cause(pool, values, answers.unit_mw[scenario], answers.shed[scenario])
+        values, levels = self.buffer.scenarios.values[scenario], self.buffer.levels(scenario)
+        return overload_cause(pool.problem, values, levels, pool.labels[pool.rows])
 
     def _give_up(self, pending: _Pending, pool: Pool) -> None:
         if not self.falls_back:
             return
         for scenario, sound in zip(pending.scenarios, pending.sound, strict=True):
-            fall_back(self.sheet, scenario, self._overload(pool, scenario) if sound else None)
-
-
-def _extended(positions: Positions | Indices, pool: Pool) -> Positions:
-    """Positions in a pool that has since grown."""
-    added = np.tile(pool.active.positions[positions.shape[1] :], (len(positions), 1))
-    return np.hstack([positions, added]).astype(np.int16)
+            fall_back(self.buffer, scenario, self._overload(pool, scenario) if sound else None)
 
 
 def _rows(array: np.ndarray, which: Indices) -> np.ndarray:

@@ -1,93 +1,189 @@
-"""The optimality conditions of a pool, solved once for one active set: the anchor.
+"""The KKT conditions of a pool, solved once for one active set: the basis.
 
-With x for the columns' levels, y for the rows' prices and A for the shift factors between them,
+With x for the columns' levels, y for the rows' prices and A for the weights between them,
 
     columns' prices = −curvature · x − Aᵀ y        rows' levels = A x + offset
 
 Each label has one quantity given by its position and one solved for. Exchanging the two for the
-labels that the anchor frees or binds leaves `solved = base + effects · (change in what is given)`,
-so a scenario pays only for how far it is from the anchor.
+labels that the basis frees or binds (a principal pivot transform) leaves
+
+    solved = base + effects · (change in what is given)
+
+so a scenario pays only for how far it is from the basis.
 """
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
 
-from pima_core.arrays import Indices, Mask, Matrix, Vector
+from pima_core.arrays import Indices, Matrix, Vector
+from pima_core.clearing.kernel.arrays import Staircases, Tableau
+from pima_core.clearing.kernel.reduced import RUN
 from pima_core.clearing.kernel.simd import LANES, aligned
 from pima_core.clearing.problem.labels import Family, Positions, members
-from pima_core.clearing.problem.stairs import HUGE, interleaved
-from pima_core.clearing.problem.ties import nudges
-from pima_core.clearing.solver.active_set import WIDEST_MW
+from pima_core.clearing.problem.stairs import HUGE, WIDEST_MW
+from pima_core.clearing.problem.ties import Nudges, nudges
+from pima_core.clearing.solver.active_set import FREE
 from pima_core.clearing.solver.pool import Pool
+from pima_core.grid.scenarios import Scenarios
 
-RUN = 4 * LANES
-"""Vectors over the pool are padded to a multiple of this."""
 _LARGEST_EFFECT = 1e11
+"""Past this a basis is as good as singular: rounding would pass the certificate's tolerance."""
 
 
-class Tableau(NamedTuple):
-    """Vectors over the pool have one more place than it has labels, for the repair's own use."""
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """All of a pool's KKT conditions that no basis changes."""
 
-    anchor: Indices
-    is_row: Mask
-    corners: Matrix
-    """At the forecast."""
-    nudges: Matrix
-    base: Vector
-    nudged_by: Vector
-    """What the tie rule adds to `base`."""
-    effects: Matrix
-    """One row for each label's given quantity, then one for each gathered load."""
-    load_columns: Indices
-    gathering: Matrix
-    """From load columns to gathered loads: themselves or, if those are fewer, the rows' levels."""
-    forecast: Vector
-    """Per scenario column."""
+    pool: Pool
 
+    @cached_property
+    def tau(self) -> int:
+        """The number of labels, rounded up to whole lanes."""
+        return -(-len(self.pool.labels) // LANES) * LANES
 
-def tableau_at(pool: Pool, positions: Positions) -> Tableau | None:
-    """None where the active set is singular."""
-    count, stairs, is_row = len(pool.labels), pool.stairs, pool.is_row
-    anchor = np.minimum(positions, 2 * stairs.segments).astype(np.int64)
-    levels = np.clip(stairs.limited_levels, -WIDEST_MW, WIDEST_MW)
-    corners = interleaved(np.where(is_row[:, None], stairs.levels, levels), stairs.prices, HUGE)
-    nudge = nudges(pool.problem, pool.labels, stairs)
-    given, given_nudge = (table[np.arange(count), anchor + 1] for table in (corners, nudge))
-    load_columns = np.unique(pool.columns.spread.indices).astype(np.int64)
-    levels_per_mw = -(pool.shift_factors @ pool.columns.spread[:, load_columns]).T
-    if len(load_columns) > len(pool.shift_factors):
-        gathering, effects = levels_per_mw.copy(), _conditions(pool, np.eye(is_row.sum()))
-    else:
-        gathering, effects = np.eye(len(load_columns)), _conditions(pool, levels_per_mw)
+    @cached_property
+    def width(self) -> int:
+        return (self.tau // RUN + 1) * RUN
 
-    exchanged = np.flatnonzero((anchor % 2 == 1) != is_row)
-    kept = np.ones(count, dtype=bool)
-    kept[exchanged] = False
-    for row, values in ((-2, given), (-1, given_nudge)):
-        effects[row] += np.where(kept, values, 0.0) @ effects[:count]
-        effects[row, exchanged] -= values[exchanged]
-    if np.abs(given).max() >= HUGE or not _exchange(effects, exchanged):
-        return None
-    (base, nudged_by), loads = effects[-2:], (load_columns, gathering, pool.columns.forecast)
-    return Tableau(anchor, is_row, corners, nudge, base, nudged_by, effects, *loads)
+    def padded(self, by_label: np.ndarray, padding: float = 0.0) -> Matrix:
+        """From (labels, …) to (…, width). The padding is free columns that nothing moves."""
+        table = aligned(*by_label.shape[1:], self.width)
+        table[..., : len(by_label)], table[..., len(by_label) :] = by_label.T, padding
+        return table
 
+    @cached_property
+    def _nudges(self) -> Nudges:
+        return nudges(self.pool.problem, self.pool.labels, self.pool.curves)
 
-def _conditions(pool: Pool, levels_per_load: Matrix) -> Matrix:
-    """The conditions with nothing exchanged; the last two rows are for `base` and `nudged_by`."""
-    count, ends, spread = len(pool.labels), pool.ends, pool.columns.spread
-    rows, factors = np.flatnonzero(pool.is_row), pool.shift_factors
-    effects = aligned(count + len(levels_per_load) + 2, (count // RUN + 1) * RUN)
-    coupling = factors @ ends.matrix(factors.shape[1])
-    effects[:count, rows] = coupling.T
-    effects[rows, :count] = -coupling
-    effects[np.arange(count), np.arange(count)] = -pool.stairs.curvature
-    effects[count:-2, rows] = levels_per_load
-    effects[-2, rows] = factors @ (pool.fixed_injection_mw - spread @ pool.columns.forecast)
-    shifted = pool.branch_weights @ pool.problem.network.shifter_flow_mw
-    effects[-2, members(pool.labels, Family.LIMIT)[0]] += shifted
-    return effects
+    @cached_property
+    def staircases(self) -> Staircases:
+        curves = self.pool.curves
+        segments, levels = self.padded(curves.segments, 1.0), self.padded(curves.levels, HUGE)
+        levels[0] = -HUGE
+        return Staircases(
+            depth=segments[: self.tau].reshape(-1, LANES).max(axis=1).astype(np.int64),
+            segments=segments,
+            first_upper=self.padded(curves.first_upper),
+            levels=levels,
+            prices=self.padded(curves.prices),
+            shift_per_mwh=self.padded(curves.shift_per_mwh),
+            level_nudges=self.padded(self._nudges.levels),
+            price_nudges=self.padded(self._nudges.prices),
+        )
+
+    @cached_property
+    def _rows(self) -> Indices:
+        """The places of the balances, the flow rows and the side rows."""
+        return np.concatenate([members(self.pool.labels, Family.BALANCE)[0], self.pool.rows])
+
+    @cached_property
+    def _coupling(self) -> Matrix:
+        """A, shaped (rows, labels)."""
+        return np.vstack(
+            [self.pool.ends.worth(self.pool.network_factors), self.pool.side_weights[0].toarray()]
+        )
+
+    @cached_property
+    def _offset(self) -> Vector:
+        """The rows' levels with every pooled column and every scenario value at zero."""
+        pool, network = self.pool, self.pool.problem.network
+        own = network.island[members(pool.labels, Family.BALANCE)[1]]
+        shifted = pool.branch_weights @ network.shifter_flow_mw
+        offset = np.concatenate([-pool.problem.island_credit_mw[own], shifted])
+        return np.concatenate(
+            [self.pool.network_factors @ pool.fixed_injection_mw + offset, pool.side_weights[1]]
+        )
+
+    @cached_property
+    def _loads(self) -> tuple[Indices, Matrix, Matrix]:
+        """The load columns; from them to gathered loads; and from those to the rows' levels."""
+        problem = self.pool.problem
+        columns = np.unique(problem.demand.column)
+        spread = problem.demand.matrix(len(problem.forecast))
+        per_mw = -(spread.T @ self.pool.network_factors.T)[columns]
+        if len(columns) > len(self.pool.network_factors):
+            return (
+                columns,
+                np.ascontiguousarray(per_mw),
+                np.eye(len(self.pool.network_factors), len(self._rows)),
+            )
+        levels = np.zeros((len(columns), len(self._rows)))
+        levels[:, : len(self.pool.network_factors)] = per_mw
+        return columns, np.eye(len(columns)), levels
+
+    @property
+    def gathered_loads(self) -> int:
+        return len(self._loads[2])
+
+    def tableau(self, positions: Positions, typical: Scenarios) -> Tableau | None:
+        """Solved for one scenario, near which it is quickest. None if the basis is singular."""
+        pool, count, rows = self.pool, len(self.pool.labels), self._rows
+        basis = np.minimum(positions, 2 * pool.curves.segments).astype(np.int64)
+        free, values = basis % 2 == 1, typical.values[0]
+        given, given_nudge, curvature = self._given(basis, typical)
+        if np.abs(given).max() >= HUGE / 2:
+            return None
+        load_columns, gathering, load_levels = self._loads
+
+        # The last two rows are worked on with the others, and become `base` and `nudged_by`.
+        effects = aligned(self.tau + 1 + len(load_levels) + 2, self.width)
+        effects[:count, rows], effects[rows, :count] = self._coupling.T, -self._coupling
+        effects[np.arange(count), np.arange(count)] = -curvature
+        effects[self.tau + 1 : -2, rows] = load_levels
+        effects[-2, rows] = self._offset + values[load_columns] @ gathering @ load_levels
+        is_exchanged = free != pool.is_row
+        givens = np.array([given, given_nudge])
+        effects[-2:] += np.where(is_exchanged, 0.0, givens) @ effects[:count]
+        effects[-2:, :count] -= np.where(is_exchanged, givens, 0.0)
+        if not _exchange(effects, np.flatnonzero(is_exchanged)):
+            return None
+
+        order = np.argsort(free[rows], kind="stable")
+        by_rows = np.ones(len(effects), dtype=bool)
+        by_rows[:count] = ~pool.is_row & ~free
+        coupling = aligned(len(effects), -(-len(rows) // RUN) * RUN)
+        coupling[:count, : len(rows)] = self._coupling[order].T * by_rows[:count, None]
+        coupling[self.tau + 1 : -2, : len(rows)] = load_levels[:, order]
+        return Tableau(
+            basis=self.padded(basis, FREE),
+            basis_free=self.padded(free, 1.0),
+            given=self.padded(given),
+            given_nudge=self.padded(given_nudge),
+            base=effects[-2],
+            nudged_by=effects[-1],
+            effects=effects,
+            by_rows=by_rows,
+            coupling=coupling,
+            curvature=curvature,
+            rows=rows[order],
+            binding_rows=int((~free[rows]).sum()),
+            load_columns=load_columns,
+            gathering=gathering,
+            values=values.copy(),
+        )
+
+    def _given(self, basis: Indices, typical: Scenarios) -> tuple[Vector, Vector, Vector]:
+        """What the basis gives each label, the nudge to that, and the labels' curvature."""
+        pool, curves, values = self.pool, self.pool.curves, typical.values[0]
+        lower, upper = curves.lower.at(values), curves.upper.at(values)
+        if (ramps := typical.ramps) is not None:
+            places, units = members(pool.labels, Family.UNIT)
+            places, units = (each[units < len(ramps.reach_mw)] for each in (places, units))
+            (lower[places],), (upper[places],) = ramps.of(units).narrowed(
+                lower[places], upper[places]
+            )
+        widest = np.where(pool.is_row, HUGE, WIDEST_MW)
+        stairs = curves.stairs(values, (np.maximum(lower, -widest), np.minimum(upper, widest)))
+        each, corner, free = np.arange(len(basis)), basis // 2, basis % 2 == 1
+        segment = np.minimum(corner, stairs.prices.shape[1] - 1)
+        given, nudge = (
+            np.where(free, table.prices[each, segment], table.levels[each, corner])
+            for table in (stairs, self._nudges)
+        )
+        return given, nudge, stairs.curvature
 
 
 def _exchange(effects: Matrix, exchanged: Indices) -> bool:

@@ -10,7 +10,7 @@ import polars as pl
 from pima_core.clearing.result import Result
 from pima_core.grid.scenarios import Scenarios
 from pima_core.learning.model import Model
-from pima_core.learning.samples import label
+from pima_core.learning.samples import solve_samples
 from pima_core.learning.scoring import misclassified
 from pima_core.learning.training import fit
 from pima_core.report.case_study.cases import Case
@@ -53,11 +53,14 @@ def run_trials(
     case: Case, noise: float, design: Design, progress: Callable[[str], None]
 ) -> list[Trial]:
     """The paper's method is judged by the certified answers, and those by the reference solver."""
-    problem, where = case.market.problem, f"{case.name}, noise {noise:g}"
+    where = f"{case.name}, noise {noise:g}"
     progress(f"{where}: solving samples")
     scenarios, half = case.draw(noise, design.samples), design.samples // 2
-    held_out = scenarios.rows(half, design.samples)
-    seen, unseen = label(problem, scenarios.rows(0, half)), label(problem, held_out)
+    held_out, problem = (
+        scenarios.rows(half, design.samples),
+        case.market.problem_for(scenarios.columns),
+    )
+    seen, unseen = solve_samples(problem, scenarios.rows(0, half)), solve_samples(problem, held_out)
     progress(f"{where}: reference solver")
     reference, reference_s = _timed(case, held_out.rows(0, design.reference_checks), "reference")
 

@@ -7,7 +7,7 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from pima_core.learning.samples import Samples, label
+from pima_core.learning.samples import Samples, solve_samples
 from pima_core.study.day_ahead.hour import Hour
 from pima_core.study.inputs import drawing
 from pima_core.study.store.steps import Step, at_time, logged
@@ -43,7 +43,7 @@ def train_hour(
         started, settings = time.perf_counter(), hour.inputs.settings
         progress(f"training {hour.label}")
         model = fit(
-            hour.market.problem,
+            hour.market.problem_for(samples.scenarios.columns),
             samples,
             seed=settings.seed,
             method=method,
@@ -97,7 +97,7 @@ def _sample(
     sampling = inputs.settings.sampling
     progress(f"solving {sampling.samples:,} samples of {hour.label}")
     scenarios = drawing.draw(inputs, hour.start, sampling.samples, drawing.Purpose.TRAINING)
-    samples = label(hour.market.problem, scenarios)
+    samples = solve_samples(hour.market.problem_for(scenarios.columns), scenarios)
     checked = min(sampling.reference_checks, len(samples.cost))
     error = _cost_error(hour, samples, checked)
 

@@ -13,7 +13,7 @@ import polars as pl
 
 from pima_core.arrays import Matrix, Vector
 from pima_core.errors import InputError
-from pima_core.market import _thread_count as thread_count
+from pima_core.market import thread_count as thread_count
 from pima_core.study.day_ahead.commit import commit_day
 from pima_core.study.days import replay, scores, tables
 from pima_core.study.days.drawing.drawn_days import DrawnDays
@@ -51,7 +51,7 @@ def check_backtest(inputs: Inputs, days: Sequence[date], draw: int | None) -> No
     check_count(inputs, checked_draw(draw, DEFAULT_DRAW))
     for day in days:
         inputs.require_day(day)
-        replay.actuals_by_hour(inputs, day, None, [])
+        replay.actuals_of(inputs, day, None, [])
 
 
 def backtest_day(

@@ -21,10 +21,12 @@ class DayOutcomes:
     names: Sequence[str]
 
     cost: Matrix
-    """In $/h, shaped (intervals, scenarios), as are the next six."""
+    """In $/h, shaped (intervals, scenarios), as are the next seven."""
     shed_mw: Matrix
     curtailed_mw: Matrix
     surplus_mw: Matrix
+    overload_mw: Matrix
+    """Summed over the limits."""
     path: NDArray[np.int8]
     """Places in `PATHS`."""
     pivots: Indices
@@ -36,6 +38,9 @@ class DayOutcomes:
     """The kind, "zone" or "hub", and the name of each price."""
     prices: Matrix
     """Shaped (intervals, scenarios, places)."""
+
+    zone_shed_mw: Matrix
+    """Shaped (intervals, scenarios, zones); the zones are the first places."""
 
     mwh: Matrix
     """Shaped (scenarios, generators), as are the next three, which are in dollars."""

@@ -1,40 +1,29 @@
-"""Clears a day's five-minute intervals against actuals, each ramping from the one before."""
+"""Clears a day's five-minute intervals against actuals: one scenario day, kept whole."""
 
 import time
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from datetime import date, datetime
-from itertools import pairwise
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import polars as pl
 
-from pima_core.clearing.result import Result
+from pima_core.arrays import Mask, Matrix
+from pima_core.clearing.buffer import Outputs
 from pima_core.errors import InputError
-from pima_core.grid.scenarios import Scenarios
-from pima_core.market import Market
-from pima_core.results.outcome import how_often, outcome, summary_rows
-from pima_core.settlement.records import records
-from pima_core.study.clock import HOUR, INTERVAL
-from pima_core.study.day_ahead.commit import usable_commitment
-from pima_core.study.day_ahead.hour import Hour, HourModel, model_warnings
-from pima_core.study.day_ahead.interval import Before
+from pima_core.grid.scenarios import ColumnMap, ScenarioDays, Scenarios
+from pima_core.results.outcome import as_stored, how_often, outcome, summary_columns, summary_frame
+from pima_core.study.clock import INTERVAL
+from pima_core.study.days.engine import cleared_intervals
+from pima_core.study.days.market_day import INTERVALS, MarketDay
 from pima_core.study.inputs.inputs import Inputs
-from pima_core.study.real_time.ramps import interval_before, no_ramp_warning, with_on
+from pima_core.study.real_time.corrections import is_touched, keeping_format_1
+from pima_core.study.real_time.linking import INTERVAL_H
+from pima_core.study.real_time.tables import Record, interval_tables
 from pima_core.study.store.fingerprint import fingerprint
-from pima_core.study.store.steps import REPLAY, Step, at_time, is_whole, logged
-from pima_core.study.store.store import Store
+from pima_core.study.store.steps import REPLAY, Step, is_whole, logged
+from pima_core.study.store.store import TIME, Store
 from pima_core.study.summaries import ReplaySummary
-
-_LENGTH_H = INTERVAL / HOUR
-
-
-@dataclass(frozen=True, eq=False)
-class _ReplayHour:
-    hour: Hour
-    model: HourModel
-    actuals: dict[datetime, Scenarios | None]
 
 
 def replay_day(
@@ -47,21 +36,17 @@ def replay_day(
     """Stores the day's intervals, or those of some clock hours, in place of any earlier replay."""
     started = time.perf_counter()
     warnings: list[str] = []
-    hours = _hours(inputs, store, day, only, warnings)
-    before = _before(inputs, store, hours, warnings)
-    warnings += model_warnings({each.hour.label: each.model.state for each in hours})
-
-    # Models decide only the paths taken, so their part of the key stands apart.
-    models = fingerprint([(each.model.state, each.model.key) for each in hours])
-    key = f"{_answers_key(inputs, hours, before)}-{models}"
-    step = Step(store, REPLAY, day, inputs.clock.start(day), key, ReplaySummary)
+    actuals = actuals_of(inputs, day, only, warnings)
+    market_day = MarketDay.of(inputs, store, day, only, warnings)
+    step = _step(market_day, *actuals)
     with step.lock():
-        if summary := step.finished():
+        if summary := _as_stored(step, market_day, *actuals).finished():
             return replace(summary, folder=str(store.folder), warnings=logged(warnings))
-        tables = _tables(_cleared(inputs, hours, before, progress))
-        summary = _summary(inputs, step, hours, tables, started, logged(warnings))
-        tables["intervals"] = tables["intervals"].drop("scenario")
-        step.publish(tables, summary, inputs.settings.seed, inputs.hashes)
+        rows, tables = _cleared(market_day, _as_a_day(market_day, *actuals), progress)
+        summary = _summary(market_day, rows, tables, started, logged(warnings))
+        stored = {f"interval_{name}": table for name, table in tables.items()}
+        stored["intervals"] = as_stored(rows).drop("scenario")
+        step.publish(stored, summary, inputs.settings.seed, inputs.hashes)
     return replace(summary, folder=str(store.folder))
 
 
@@ -74,142 +59,135 @@ def is_stale(inputs: Inputs, store: Store, day: date) -> bool:
         return True
     only = sorted({inputs.clock.clock_hour(time) for time in stored.frame["time"]})
     try:
-        hours = _hours(inputs, store, day, only, [])
+        actuals, market_day = (
+            actuals_of(inputs, day, only, []),
+            MarketDay.of(inputs, store, day, only, []),
+        )
     except InputError:
         return True
-    return not stored.key.startswith(_answers_key(inputs, hours, _before(inputs, store, hours, [])))
+    return stored.key != _as_stored(_step(market_day, *actuals), market_day, *actuals).key
 
 
-def actuals_by_hour(
+def actuals_of(
     inputs: Inputs, day: date, only: Sequence[int] | None, warnings: list[str]
-) -> list[dict[datetime, Scenarios | None]]:
-    """Each hour's intervals and what happened in them. Refuses a day with no actuals."""
-    starts = inputs.clock.hours(day, only)
-    actuals = [
-        {at: inputs.actual(at) for at in (start + k * INTERVAL for k in range(HOUR // INTERVAL))}
-        for start in starts
-    ]
-    lacking = [at for hour in actuals for at, actual in hour.items() if actual is None]
-    if len(lacking) == sum(map(len, actuals)):
+) -> tuple[tuple[str, ...], Matrix, Mask]:
+    """The columns, their values by interval, and which are known. Refuses a day with no actuals."""
+    hours, chosen = inputs.clock.hours(day), inputs.clock.hours(day, only)
+    columns, values, known = inputs.day_actuals(day)
+    intervals = np.flatnonzero(np.repeat([hour in chosen for hour in hours], INTERVALS))
+    if not known[intervals].any():
         series = inputs.system.actual
         held = "no actuals at all" if series is None else f"actuals for {inputs.span(series)}"
         raise InputError(
             f"{inputs.file.path}: {day} cannot be replayed, as the data have {held}. Add the day's "
             "five-minute actuals, or clear scenarios with real-time instead."
         )
-    if lacking:
+    if len(lacking := intervals[~known[intervals]]):
         warnings.append(
             f"{len(lacking)} intervals have no actuals and keep their forecast, the first at "
-            f"{inputs.clock.label(lacking[0])}."
+            f"{inputs.clock.label(hours[0] + int(lacking[0]) * INTERVAL)}."
         )
-    return actuals
+    return columns, values[intervals], known[intervals]
 
 
-def _hours(
-    inputs: Inputs, store: Store, day: date, only: Sequence[int] | None, warnings: list[str]
-) -> list[_ReplayHour]:
-    actuals = actuals_by_hour(inputs, day, only, warnings)
-    commitment = usable_commitment(inputs, store, day, warnings)
-    hours = [Hour(inputs, start, commitment.on_at(start)) for start in map(min, actuals)]
-    return [
-        _ReplayHour(hour, hour.stored_model(store), actual)
-        for hour, actual in zip(hours, actuals, strict=True)
-    ]
+def _as_a_day(
+    day: MarketDay, columns: tuple[str, ...], values: Matrix, known: Mask
+) -> ScenarioDays:
+    values = values.copy()
+    for hour in np.unique(np.flatnonzero(~known) // INTERVALS):
+        lacking = ~known & (np.arange(len(known)) // INTERVALS == hour)
+        values[lacking] = ColumnMap.of(day.hours[hour].grid, columns).forecast
+    return ScenarioDays(columns, values[:, None], ["actual"])
 
 
-def _before(
-    inputs: Inputs, store: Store, hours: list[_ReplayHour], warnings: list[str]
-) -> Before | None:
-    """Only the day before can be a start: this day's earlier replay is about to be replaced."""
-    if not inputs.settings.real_time.ramps:
-        return None
-    starts = [each.hour.start for each in hours]
-    at_midnight = starts[0] == inputs.clock.start(hours[0].hour.day)
-    before = interval_before(inputs, store, starts[0]) if at_midnight else None
-    unramped = starts[:1] * (before is None) + [b for a, b in pairwise(starts) if b - a > HOUR]
-    warnings += [no_ramp_warning(inputs, start) for start in unramped]
-    return before
+def _step(
+    day: MarketDay, columns: tuple[str, ...], values: Matrix, known: Mask
+) -> Step[ReplaySummary]:
+    hours = [(hour.start, hour.grid, hour.on, hour.beyond_grid) for hour in day.hours]
+    key = fingerprint(hours, *day.rules, columns, values[known], known)
+    return Step(day.store, REPLAY, day.day, day.inputs.clock.start(day.day), key, ReplaySummary)
 
 
-def _answers_key(inputs: Inputs, hours: list[_ReplayHour], before: Before | None) -> str:
-    parts = [
-        (each.hour.start, each.hour.grid, each.hour.on, list(each.actuals.values()))
-        for each in hours
-    ]
-    ramp_rates = inputs.system.units.ramp_mw_per_min
-    return fingerprint(parts, before, inputs.rules, ramp_rates, inputs.settings.real_time)
+def _as_stored(
+    step: Step[ReplaySummary], day: MarketDay, columns: tuple[str, ...], values: Matrix, known: Mask
+) -> Step[ReplaySummary]:
+    """Under format 1's key, where a replay stored with that still stands."""
+
+    def format_1_key() -> str | None:
+        filled = np.split(_as_a_day(day, columns, values, known).values[:, 0], len(day.hours))
+        ramped, hours = day.inputs.settings.real_time.ramps, []
+        for hour, rows, is_known in zip(
+            day.hours, filled, np.split(known, len(day.hours)), strict=True
+        ):
+            if is_touched(hour, columns, rows, ramped):
+                return None
+            actuals = [
+                Scenarios(columns, rows[[k]]) if is_known[k] else None for k in range(INTERVALS)
+            ]
+            hours.append((hour.start, hour.grid, hour.on, actuals))
+        return fingerprint(hours, *day.rules)
+
+    return keeping_format_1(step, format_1_key)
 
 
 def _cleared(
-    inputs: Inputs,
-    hours: list[_ReplayHour],
-    before: Before | None,
-    progress: Callable[[str], None],
-) -> Iterator[tuple[datetime, Hour, Result]]:
-    expected = hours[0].hour.start
-    for each in hours:
-        hour = each.hour
-        progress(f"replaying {hour.label}")
-        for at, actual in each.actuals.items():
-            named = replace(actual or Scenarios.forecast(), names=[inputs.clock.label(at)])
-            follows = at == expected and inputs.settings.real_time.ramps
-            grid, scenario = hour.ramped(named, before if follows else None)
-            result = Market(grid, inputs.rules).clear(scenario, each.model.model)
-            yield at, hour, result
-            before = None if np.isnan(result.cost[0]) else Before(hour.on, result.dispatch[0])
-            expected = at + INTERVAL
-
-
-def _tables(cleared: Iterator[tuple[datetime, Hour, Result]]) -> dict[str, pl.DataFrame]:
-    pieces = defaultdict(list)
-    for at, hour, result in cleared:
-        tables = records(result)
-        tables["dispatch"] = with_on(tables["dispatch"], hour.on)
-        for name, frame in tables.items():
-            pieces[f"interval_{name}"].append(at_time(frame, at))
-        pieces["intervals"].append(at_time(summary_rows(result), at))
-    return {table: pl.concat(frames, rechunk=True) for table, frames in pieces.items()}
+    day: MarketDay, actuals: ScenarioDays, progress: Callable[[str], None]
+) -> tuple[pl.DataFrame, dict[str, pl.DataFrame]]:
+    """A row for each interval, and the tables of those that have an answer."""
+    summaries, records = [], []
+    for number, hour, result, after in cleared_intervals(
+        day, actuals, Outputs(digest=True), progress
+    ):
+        summaries.append(summary_columns(result))
+        if not np.isnan(result.cost[0]):
+            records.append(Record.of(day.times[number], hour.on, result, after.stored_mwh))
+    columns = {name: np.concatenate([each[name] for each in summaries]) for name in summaries[0]}
+    rows = summary_frame([day.inputs.clock.label(time) for time in day.times], columns)
+    return rows.insert_column(0, pl.Series("time", day.times, TIME)), interval_tables(
+        day.inputs, records
+    )
 
 
 def _summary(
-    inputs: Inputs,
-    step: Step[ReplaySummary],
-    hours: list[_ReplayHour],
+    day: MarketDay,
+    rows: pl.DataFrame,
     tables: dict[str, pl.DataFrame],
     started: float,
     warnings: tuple[str, ...],
 ) -> ReplaySummary:
-    intervals = tables["intervals"]
-    curtailed = tables["interval_dispatch"]["curtailed_mw"].to_numpy()
+    wind, curtailed = day.inputs.wind, tables["dispatch"]["curtailed_mw"].to_numpy()
     return ReplaySummary(
-        day=step.day,
-        outcome=outcome(intervals, how_often(tables["interval_constraints"], len(intervals))),
-        shed_mwh=float(intervals["shed_mw"].sum()) * _LENGTH_H,
-        curtailed_mwh=float(intervals["curtailed_mw"].sum()) * _LENGTH_H,
-        wind_curtailed_mwh=float(curtailed.reshape(-1, len(inputs.wind))[:, inputs.wind].sum())
-        * _LENGTH_H,
-        max_imbalance_mw=_max_imbalance_mw(inputs, tables),
-        models=dict(Counter(each.model.state for each in hours)),
+        day=day.day,
+        outcome=outcome(rows, how_often(tables["constraints"], len(rows))),
+        shed_mwh=float(rows["shed_mw"].sum()) * INTERVAL_H,
+        curtailed_mwh=float(rows["curtailed_mw"].sum()) * INTERVAL_H,
+        wind_curtailed_mwh=float(curtailed.reshape(-1, len(wind))[:, wind].sum()) * INTERVAL_H,
+        max_imbalance_mw=_max_imbalance_mw(day.inputs, rows.drop_nulls("cost"), tables),
         seconds=time.perf_counter() - started,
         folder="",
         warnings=warnings,
     )
 
 
-def _max_imbalance_mw(inputs: Inputs, tables: dict[str, pl.DataFrame]) -> float:
-    """Output plus shed load, less demand and what DC lines lose."""
-    grid, loads = inputs.system.grid, tables["interval_load"]
-    if loads.is_empty():
+def _max_imbalance_mw(
+    inputs: Inputs, answered: pl.DataFrame, tables: dict[str, pl.DataFrame]
+) -> float:
+    """Output plus shed load, less demand, surplus and what is lost."""
+    if answered.is_empty():
         return 0.0
-    unserved = _by_interval(loads, "shed_mw") - _by_interval(loads, "load_mw")
-    surplus = _by_interval(tables["interval_dispatch"], "mw").sum(axis=1) + unserved.sum(axis=1)
+
+    def by_interval(table: str, column: str) -> Matrix:
+        return tables[table][column].to_numpy().reshape(len(answered), -1)
+
+    grid, unserved = (
+        inputs.system.grid,
+        by_interval("load", "shed_mw") - by_interval("load", "load_mw"),
+    )
+    left = by_interval("dispatch", "mw").sum(axis=1) + unserved.sum(axis=1)
+    left -= sum(
+        answered[name].to_numpy() for name in ("surplus_mw", "losses_mw") if name in answered
+    )
     if grid.dc_lines:
         fixed, share = np.array([(line.loss_mw, line.loss_share) for line in grid.dc_lines]).T
-        lost = fixed + share * _by_interval(tables["interval_dc_flow"], "mw")
-        surplus -= lost @ grid.live_dc_lines
-    return float(np.abs(surplus).max())
-
-
-def _by_interval(table: pl.DataFrame, column: str) -> np.ndarray:
-    """A column shaped (intervals with an answer, buses or generators or lines)."""
-    return table[column].to_numpy().reshape(table["time"].n_unique(), -1)
+        left -= (fixed + share * by_interval("dc_flow", "mw")) @ grid.live_dc_lines
+    return float(np.abs(left).max())

@@ -11,27 +11,34 @@ import numpy as np
 import polars as pl
 from pydantic import BaseModel
 
+from pima_core.arrays import Matrix
+from pima_core.clearing.buffer import Outputs
 from pima_core.clearing.result import Result
 from pima_core.errors import InputError
 from pima_core.grid.scenarios import Scenarios
 from pima_core.learning.model import Model
 from pima_core.market import Market
 from pima_core.results import export
-from pima_core.results.outcome import outcome, summary_rows
-from pima_core.settlement.records import records
+from pima_core.results.outcome import as_stored, outcome, summary_rows
+from pima_core.settlement.period_tables import storage_table
 from pima_core.settlement.risk import Outcomes, risk_tables
-from pima_core.study.day_ahead.commit import usable_commitment
-from pima_core.study.day_ahead.hour import Hour
+from pima_core.study.clock import INTERVAL
+from pima_core.study.day_ahead.commit import stored_commitment, usable_commitment
+from pima_core.study.day_ahead.hour import Hour, committed_hours
 from pima_core.study.inputs import drawing
 from pima_core.study.inputs.inputs import Inputs
-from pima_core.study.real_time.ramps import INTERVAL_RUN, with_on
+from pima_core.study.real_time.before import INTERVAL_RUN
+from pima_core.study.real_time.linking import Linking
 from pima_core.study.real_time.run_plan import TRIAL, Plan, market_key, run_step
+from pima_core.study.real_time.tables import Record, interval_tables
 from pima_core.study.store.steps import at_time
 from pima_core.study.store.store import Store, write_atomically
 from pima_core.study.summaries import Run, RunSummary
 
 BLOCK_VALUES = 12_000_000
 """Prices, outputs and flows held at once; a part is cleared in blocks of about this size."""
+_HANDED_ON = ("dispatch", "storage")
+"""The tables of an interval as it happened, from which the next one starts."""
 
 
 class _PartReport(BaseModel, frozen=True):
@@ -48,29 +55,31 @@ def clear_part(inputs: Inputs, store: Store, run: Run, part: int) -> None:
     started = time.perf_counter()
     folder = store.scratch_folder(run.scratch)
     plan = Plan.load(folder)
-    hour = Hour(inputs, inputs.clock.hour_of(run.at), np.array(plan.on))
-    if len(hour.on) != len(inputs.wind) or market_key(hour) != plan.market_key:
-        raise InputError(f"{inputs.file.path} or its data changed during the run. Run it again.")
-    grid, scenarios = hour.ramped(plan.scenarios(folder, part), plan.before)
-    market, model = Market(grid, inputs.rules), hour.stored_model(store, run.method).model
+    hour, before = _planned_hour(inputs, store, run, plan), plan.state
+    linking, interval = Linking(hour, plan.columns, before), (run.at - hour.start) // INTERVAL
+    scenarios = linking.scenarios(plan.scenarios(folder, part), interval, before)
+    grid, market, model = hour.grid, hour.market, hour.stored_model(store, run.method).model
     helps = None
     if model is not None and run.method == "certified" and run.count >= TRIAL:
-        trial = hour.ramped(plan.scenarios(folder, None), plan.before)[1]
-        helps = _model_helps(market, model, trial)
+        helps = _model_helps(
+            market, model, linking.scenarios(plan.scenarios(folder, None), interval, before)
+        )
         model = model if helps else None
+    stream = market.stream(linking.columns, model, run.method, outputs=Outputs(digest=True))
 
     size = max(1, BLOCK_VALUES // (2 * len(grid.buses) + len(grid.generators) + len(grid.branches)))
     blocks, write_seconds = [], 0.0
     for start in range(0, len(scenarios), size):
-        result = market.clear(scenarios.rows(start, start + size), model, run.method)
+        result = stream.clear(scenarios.rows(start, start + size))
         writing = time.perf_counter()
         blocks.append(f"{part}-{start}")
-        _write_block(folder, blocks[-1], plan, run, result)
+        stored_mwh = linking.after(result, interval, before).stored_mwh
+        _write_block(folder, blocks[-1], _tables(hour, plan, run, result, stored_mwh), plan, result)
         write_seconds += time.perf_counter() - writing
     report = _PartReport(
         blocks=blocks,
         # Models are trained without ramps, so a ramped run says nothing against one.
-        model_helps=helps if helps or plan.before is None else None,
+        model_helps=helps if helps or scenarios.ramps is None else None,
         clear_seconds=time.perf_counter() - started - write_seconds,
         write_seconds=write_seconds,
     )
@@ -90,10 +99,10 @@ def finish_run(inputs: Inputs, store: Store, run: Run, out: Path | None) -> RunS
                 for part in range(run.parts)
             ]
             if summary is None:
-                tables, summary = _gathered(folder, plan, run, reports)
+                tables, summary = _gathered(inputs, folder, plan, run, reports)
                 step.publish(tables, summary, inputs.settings.seed, plan.hashes)
             if out is not None:
-                export.gather(folder, [b for r in reports for b in r.blocks], out, plan.flows)
+                export.gather(folder, [b for r in reports for b in r.blocks], out)
     if summary is None:
         raise InputError(f"The run {run.id} was replaced in {store.folder}. Run it again.")
     discard_run(store, run)
@@ -112,8 +121,7 @@ def warm_up(inputs: Inputs, store: Store) -> None:
     for day in store.days("models")[-1:]:
         with suppress(InputError):
             commitment = usable_commitment(inputs, store, day, [])
-            hours = (Hour(inputs, start, commitment.on_at(start)) for start in commitment.hours)
-            for hour in hours:
+            for hour in committed_hours(inputs, store, commitment, commitment.hours):
                 if model := hour.stored_model(store).model:
                     market = hour.market
                     scenarios = drawing.draw(inputs, hour.start, TRIAL, drawing.Purpose.REAL_TIME)
@@ -127,12 +135,44 @@ def _model_helps(market: Market, model: Model, trial: Scenarios) -> bool:
     return bool(guided <= len(trial) or guided <= market.clear(trial).pivots.sum())
 
 
-def _write_block(folder: Path, block: str, plan: Plan, run: Run, result: Result) -> None:
+def _planned_hour(inputs: Inputs, store: Store, run: Run, plan: Plan) -> Hour:
+    """With the commitment of the plan, which a day-ahead run may since have replaced."""
+    start, on = inputs.clock.hour_of(run.at), np.array(plan.on)
+    hour = Hour(inputs, start, on)
+    if inputs.rules.losses or hour.stores or inputs.settings.real_time.start_stop_curves:
+        commitment = stored_commitment(inputs, store, hour.day)
+        hour = replace(committed_hours(inputs, store, commitment, [start])[0], on=on)
+    if len(on) != len(inputs.wind) or market_key(hour) != plan.market_key:
+        raise InputError(f"{inputs.file.path} or its data changed during the run. Run it again.")
+    return hour
+
+
+def _tables(
+    hour: Hour, plan: Plan, run: Run, result: Result, stored_mwh: Matrix | None
+) -> dict[str, pl.DataFrame]:
     tables = {"summary": summary_rows(result)}
     if run.id == INTERVAL_RUN:
-        tables["run_dispatch"] = with_on(records(result)["dispatch"], np.array(plan.on))
+        records = (
+            [] if np.isnan(result.cost[0]) else [Record.of(run.at, hour.on, result, stored_mwh)]
+        )
+        whole = interval_tables(hour.inputs, records)
+        tables |= {f"run_{name}": whole[name].drop("time") for name in _HANDED_ON if name in whole}
     if plan.export:
         tables |= export.tables(result, plan.flows)
+        if hour.stores is not None and stored_mwh is not None:
+            names, stored_mwh = (
+                export.coded("scenario", result.scenarios.row_names()),
+                stored_mwh + 0 * result.cost[:, None],
+            )
+            tables["storage"] = storage_table(
+                names, hour.grid, hour.stores, result.dispatch, stored_mwh
+            )
+    return tables
+
+
+def _write_block(
+    folder: Path, block: str, tables: dict[str, pl.DataFrame], plan: Plan, result: Result
+) -> None:
     for name, frame in tables.items():
         buffer = io.BytesIO()
         frame.write_parquet(buffer, compression="lz4", statistics=False)
@@ -144,7 +184,7 @@ def _write_block(folder: Path, block: str, plan: Plan, run: Run, result: Result)
 
 
 def _gathered(
-    folder: Path, plan: Plan, run: Run, reports: list[_PartReport]
+    inputs: Inputs, folder: Path, plan: Plan, run: Run, reports: list[_PartReport]
 ) -> tuple[dict[str, pl.DataFrame], RunSummary]:
     started = time.perf_counter()
     blocks = [block for report in reports for block in report.blocks]
@@ -158,10 +198,12 @@ def _gathered(
         [Outcomes.from_bytes((folder / f"{b}.outcomes").read_bytes()) for b in blocks]
     )
     brief = outcome(rows, tables["risk_constraints"])
-    if run.id == INTERVAL_RUN:
-        tables["run_dispatch"] = joined("run_dispatch")
+    handed_on = (f"run_{name}" for name in _HANDED_ON)
+    tables |= {
+        name: joined(name) for name in handed_on if (folder / f"{blocks[0]}.{name}").exists()
+    }
     tables = {name: at_time(frame, run.at, run=run.id) for name, frame in tables.items()}
-    tables["summary"] = at_time(rows, run.at, run=run.id, method=run.method)
+    tables["summary"] = at_time(as_stored(rows), run.at, run=run.id, method=run.method)
     seconds = {
         "read": plan.read_seconds,
         "clear": sum(report.clear_seconds for report in reports),
@@ -174,7 +216,7 @@ def _gathered(
         outcome=brief,
         model=plan.model,
         model_helps=reports[0].model_helps,
-        ramped=plan.before is not None,
+        ramped=plan.before is not None and inputs.settings.real_time.ramps,
         seconds=seconds,
         folder="",
         warnings=run.warnings,

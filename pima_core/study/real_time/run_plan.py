@@ -11,18 +11,24 @@ from pathlib import Path
 import numpy as np
 from pydantic import BaseModel
 
+from pima_core.clearing.stream import METHODS
 from pima_core.errors import InputError, suggestion
 from pima_core.formats.scenarios import read_scenarios
 from pima_core.grid.scenarios import ColumnMap, Scenarios
-from pima_core.market import METHODS
 from pima_core.study.config.values import MAX_DRAW
-from pima_core.study.day_ahead.commit import usable_commitment
-from pima_core.study.day_ahead.hour import Hour, model_warnings
-from pima_core.study.day_ahead.interval import Before
+from pima_core.study.day_ahead.commit import commitment_to_clear
+from pima_core.study.day_ahead.hour import Hour, committed_hours, model_warnings
 from pima_core.study.day_ahead.training import train_hour
 from pima_core.study.inputs import drawing
 from pima_core.study.inputs.inputs import Inputs
-from pima_core.study.real_time.ramps import INTERVAL_RUN, interval_before, no_ramp_warning
+from pima_core.study.real_time.before import (
+    INTERVAL_RUN,
+    Before,
+    interval_before,
+    links_intervals,
+    no_ramp_warning,
+)
+from pima_core.study.real_time.corrections import is_touched, keeping_format_1
 from pima_core.study.store.fingerprint import file_hash, fingerprint
 from pima_core.study.store.steps import Step, logged
 from pima_core.study.store.store import Store
@@ -47,12 +53,11 @@ class Request:
     flows: bool = False
 
 
-class Plan(BaseModel, frozen=True):
+class Plan(BaseModel, frozen=True, ser_json_inf_nan="constants"):
     """Holds the commitment and the interval before, which other runs may replace meanwhile."""
 
     on: list[bool]
-    before_on: list[bool] | None
-    before_mw: list[float] | None
+    before: dict[str, list[float] | list[bool]] | None
     market_key: str
     columns: tuple[str, ...]
     batch: int
@@ -68,10 +73,13 @@ class Plan(BaseModel, frozen=True):
         return cls.model_validate_json((folder / "plan.json").read_bytes())
 
     @property
-    def before(self) -> Before | None:
-        if self.before_on is None:
-            return None
-        return Before(np.array(self.before_on), np.array(self.before_mw))
+    def state(self) -> Before | None:
+        """The interval before."""
+        return (
+            None
+            if self.before is None
+            else Before(**{k: np.array(v) for k, v in self.before.items()})
+        )
 
     def scenarios(self, folder: Path, part: int | None) -> Scenarios:
         """Those of one part; or with None the trial, which is the same however the run is split."""
@@ -86,7 +94,8 @@ def prepare_run(inputs: Inputs, store: Store, request: Request) -> Run:
     warnings: list[str] = []
     hour = _hour(inputs, store, request, warnings)
     before = _before(inputs, store, at, warnings)
-    scenarios, run_id, hashes = _scenarios(hour, request, before is not None, warnings)
+    ramped = before is not None and inputs.settings.real_time.ramps
+    scenarios, run_id, hashes = _scenarios(hour, request, ramped, warnings)
     if request.method == "paper":
         train_hour(hour, store, lambda _: None, "paper")
     model = hour.stored_model(store, request.method)
@@ -97,14 +106,26 @@ def prepare_run(inputs: Inputs, store: Store, request: Request) -> Run:
         warnings.append(f"The quantiles of bus prices are taken from one scenario in {stride}.")
 
     market = market_key(hour)
-    key = fingerprint(market, hour.on, before, scenarios, request.method, model.state, model.key)
-    run = Run(run_id, at, request.method, len(scenarios), 0, True, key, "", logged(warnings))
-    if not request.export and run_step(inputs, store, at, run_id, key).finished():
+    parts_of_key = hour.on, before, scenarios, request.method, model.state, model.key
+    key = fingerprint(market, *parts_of_key, inputs.settings.real_time, inputs.system.grid.hubs)
+    step = run_step(inputs, store, at, run_id, key)
+
+    def format_1_key() -> str | None:
+        newer = hour.grid.hubs or hour.start_curves_mw is not None
+        if newer or is_touched(hour, scenarios.columns, scenarios.values, ramped):
+            return None
+        ramp_rates = inputs.system.units.ramp_mw_per_min
+        return fingerprint(fingerprint(hour.grid, inputs.rules, ramp_rates), *parts_of_key)
+
+    step = keeping_format_1(step, format_1_key)
+    run = Run(run_id, at, request.method, len(scenarios), 0, True, step.key, "", logged(warnings))
+    if not request.export and step.finished():
         return run
     plan = Plan(
         on=hour.on.tolist(),
-        before_on=before.on.tolist() if before else None,
-        before_mw=before.mw.tolist() if before else None,
+        before={k: v.tolist() for k, v in vars(before).items() if v is not None}
+        if before
+        else None,
         market_key=market,
         columns=scenarios.columns,
         batch=inputs.settings.workers.batch,
@@ -133,14 +154,17 @@ def run_step(inputs: Inputs, store: Store, at: datetime, run_id: str, key: str) 
 
 def market_key(hour: Hour) -> str:
     """The fingerprint of what a worker reads for itself."""
-    return fingerprint(hour.grid, hour.inputs.rules, hour.inputs.system.units.ramp_mw_per_min)
+    inputs = hour.inputs
+    return fingerprint(
+        hour.grid, hour.beyond_grid, inputs.rules, inputs.system.units.ramp_mw_per_min
+    )
 
 
 def _hour(inputs: Inputs, store: Store, request: Request, warnings: list[str]) -> Hour:
     _check(request)
     start = inputs.clock.hour_of(request.at)
-    commitment = usable_commitment(inputs, store, inputs.clock.day_of(start), warnings)
-    return Hour(inputs, start, commitment.on_at(start))
+    commitment = commitment_to_clear(inputs, store, inputs.clock.day_of(start), warnings)
+    return committed_hours(inputs, store, commitment, [start])[0]
 
 
 def _check(request: Request) -> None:
@@ -182,10 +206,8 @@ def _content_hash(scenarios: Scenarios) -> str:
 
 
 def _before(inputs: Inputs, store: Store, at: datetime, warnings: list[str]) -> Before | None:
-    if not inputs.settings.real_time.ramps:
-        return None
-    before = interval_before(inputs, store, at)
-    if before is None:
+    before = interval_before(inputs, store, at) if links_intervals(inputs) else None
+    if before is None and inputs.settings.real_time.ramps:
         warnings.append(no_ramp_warning(inputs, at))
     return before
 
