@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pima_core import spare_memory
 from pima_core.arrays import Indices, Mask, Matrix, Vector
 from pima_core.clearing.digest import Digest, price_sums
 from pima_core.clearing.kernel.arrays import Answers, Total
@@ -66,7 +65,7 @@ class ResultBuffer:
         scenarios: Scenarios,
         path: str,
         outputs: Outputs = BY_BUS,
-        unfilled: Callable[[int, int], Matrix] = spare_memory.unfilled,
+        unfilled: Callable[[int, int], Matrix] = lambda *shape: np.empty(shape),
     ) -> "ResultBuffer":
         """Every scenario on one path, and none certified."""
         count, grid, by_bus = len(scenarios), problem.grid, outputs.by_bus
@@ -96,13 +95,7 @@ class ResultBuffer:
         """A blank buffer for some of the scenarios, to be given back to `take`."""
         outputs = self.outputs._replace(by_bus=by_bus or self.outputs.by_bus)
         path = self.path[which[0]]
-        return self.blank(
-            problem or self.problem,
-            self.scenarios.picked(which),
-            path,
-            outputs,
-            lambda *shape: np.empty(shape),
-        )
+        return self.blank(problem or self.problem, self.scenarios.picked(which), path, outputs)
 
     def take(self, part: "ResultBuffer", which: Indices) -> None:
         """Copies in a part's answers, and adds its pivots."""

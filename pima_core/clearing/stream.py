@@ -8,6 +8,7 @@ from pima_core.clearing.result import Result
 from pima_core.clearing.solver.start import Start
 from pima_core.clearing.topologies import Topologies
 from pima_core.grid.scenarios import Scenarios
+from pima_core.spare_memory import unfilled
 
 METHODS = ("certified", "paper", "reference")
 _KEPT_STARTS = 64
@@ -33,7 +34,9 @@ class Stream:
     def clear(self, scenarios: Scenarios) -> Result:
         """The scenarios have the problem's columns."""
         path = "direct" if self.method == "certified" else self.method
-        buffer = ResultBuffer.blank(self.problem, scenarios.contiguous(), path, self.outputs)
+        buffer = ResultBuffer.blank(
+            self.problem, scenarios.contiguous(), path, self.outputs, unfilled
+        )
         if not len(scenarios):
             return buffer.result()
         with one_blas_thread():

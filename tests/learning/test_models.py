@@ -113,10 +113,10 @@ def test_a_model_of_another_grid_is_set_aside_with_a_warning(model, caplog):
 def test_batches_of_any_size_share_one_compilation(market, model, unseen):
     for count in (1, 600):
         market.clear(unseen.head(count), model)
-    compiled = guessing._compiled._cache_size()
+    compiled = guessing._compiled()._cache_size()
     for count in (2, 31, 33, 100, 513, 599):
         market.clear(unseen.head(count), model)
-    assert guessing._compiled._cache_size() == compiled
+    assert guessing._compiled()._cache_size() == compiled
 
 
 def test_threads_change_not_one_bit(market, model):

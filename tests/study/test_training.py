@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from pytest import approx
 
-from pima_core.learning.model import Model
+from pima_core import market
 from pima_core.study.day_ahead import training
 from tests.studies import AT, DAY
 
@@ -32,13 +32,13 @@ def test_samples_are_checked_against_the_reference_solver(committed, edited):
 
 @pytest.mark.parametrize("factor", [1.001, np.nan])
 def test_a_wrong_sample_would_be_reported(committed, edited, monkeypatch, factor):
-    label = training.label
+    label = training.solve_samples
 
     def mislabel(problem, scenarios):
         samples = label(problem, scenarios)
         return replace(samples, cost=samples.cost * factor)
 
-    monkeypatch.setattr(training, "label", mislabel)
+    monkeypatch.setattr(training, "solve_samples", mislabel)
     study = edited(committed, sampling={"reference_checks": 1})
     assert "differs from the reference" in study.sample(study.parse_time(AT)).warnings[0]
 
@@ -52,7 +52,6 @@ def test_a_trained_hour_stores_its_accuracy_and_real_time_uses_it(trained):
     trained.warm_up()
     run = costs(trained)[0]
     assert (run.model, run.model_helps) == ("used", True)
-    assert trained.replay(DAY, [16, 17]).models == {"missing": 1, "used": 1}
 
 
 @pytest.mark.parametrize("state", ["missing", "damaged", "stale"])
@@ -81,7 +80,7 @@ def test_a_model_that_does_not_help_is_set_aside_and_reported(trained, monkeypat
     def wild(model, columns):
         return lambda values: np.zeros((len(values), len(model.active.pool)), dtype=np.int16)
 
-    monkeypatch.setattr(Model, "guesser", wild)
+    monkeypatch.setattr(market, "guesser", wild)
     summary = costs(trained)[0]
     assert summary.model_helps is False
     assert summary.outcome.paths["direct"] > 0

@@ -107,7 +107,7 @@ def prepare_run(inputs: Inputs, store: Store, request: Request) -> Run:
 
     market = market_key(hour)
     parts_of_key = hour.on, before, scenarios, request.method, model.state, model.key
-    key = fingerprint(market, *parts_of_key, inputs.settings.real_time, inputs.system.grid.hubs)
+    key = fingerprint(market, *parts_of_key, inputs.system.grid.hubs)
     step = run_step(inputs, store, at, run_id, key)
 
     def format_1_key() -> str | None:
