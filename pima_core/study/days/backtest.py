@@ -13,7 +13,7 @@ import polars as pl
 
 from pima_core.arrays import Matrix, Vector
 from pima_core.errors import InputError
-from pima_core.market import thread_count as thread_count
+from pima_core.market import thread_count
 from pima_core.study.day_ahead.commit import commit_day
 from pima_core.study.days import replay, scores, tables
 from pima_core.study.days.drawing.drawn_days import DrawnDays

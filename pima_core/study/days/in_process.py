@@ -9,7 +9,7 @@ from pathlib import Path
 import polars as pl
 
 from pima_core.errors import InputError, suggestion
-from pima_core.market import thread_count as thread_count
+from pima_core.market import thread_count
 from pima_core.results import export
 from pima_core.study.days import tables
 from pima_core.study.days.parts import Part, part_path

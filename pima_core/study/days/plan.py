@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -16,15 +16,13 @@ from pima_core.errors import InputError, suggestion
 from pima_core.formats.scenario_days import GivenDays, read_scenario_days
 from pima_core.grid.scenarios import ColumnMap, ScenarioDays
 from pima_core.study.days.drawing.drawn_days import DrawnDays
+from pima_core.study.days.market_day import MarketDay
 from pima_core.study.errors import DamagedFile
 from pima_core.study.inputs.inputs import Inputs
 from pima_core.study.store.fingerprint import file_hash, fingerprint
 from pima_core.study.store.steps import Step, file_name, is_whole
 from pima_core.study.store.store import Store
 from pima_core.study.summaries import SimulationSummary
-
-if TYPE_CHECKING:
-    from pima_core.study.days.market_day import MarketDay
 
 SIMULATE = "simulate"
 DEFAULT_DRAW = 1000
@@ -57,7 +55,7 @@ class Plan:
     """A request that has been read and found sound."""
 
     request: DaysRequest
-    market_day: "MarketDay"
+    market_day: MarketDay
     days: DrawnDays | GivenDays
     id: str
     key: str
@@ -79,8 +77,6 @@ class Plan:
         _check_detail(inputs, request, given, count)
 
         warnings: list[str] = []
-        from pima_core.study.days.market_day import MarketDay
-
         market_day = MarketDay.of(inputs, store, request.day, None, warnings)
         days: DrawnDays | GivenDays
         if given is None:
@@ -144,8 +140,6 @@ def latest_simulation(inputs: Inputs, store: Store, day: date) -> str | None:
     if not records:
         return None
     try:
-        from pima_core.study.days.market_day import MarketDay
-
         market_day = MarketDay.of(inputs, store, day, None, [])
     except InputError:
         return None

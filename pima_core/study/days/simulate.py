@@ -7,7 +7,6 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -19,6 +18,8 @@ from pima_core.results import export
 from pima_core.study.days import tables
 from pima_core.study.days.brief import summarise, unanswered_warning
 from pima_core.study.days.drawing.drawn_days import DrawnDays
+from pima_core.study.days.engine import simulate_days
+from pima_core.study.days.market_day import MarketDay
 from pima_core.study.days.parts import Part, is_sound, part_path
 from pima_core.study.days.plan import (
     DaysRequest,
@@ -33,9 +34,6 @@ from pima_core.study.inputs.inputs import Inputs
 from pima_core.study.store.steps import Step, logged
 from pima_core.study.store.store import Store, write_atomically
 from pima_core.study.summaries import Simulation, SimulationSummary
-
-if TYPE_CHECKING:
-    from pima_core.study.days.market_day import MarketDay
 
 TABLES = (*tables.STREAMED, "generators", *RISK_TABLES, "days")
 """In the order in which they appear in `--out`."""
@@ -116,10 +114,8 @@ def simulate_part(
 
 def _taken_up(
     inputs: Inputs, store: Store, simulation: Simulation, orders: _Orders, part: int
-) -> tuple["MarketDay", ScenarioDays]:
+) -> tuple[MarketDay, ScenarioDays]:
     """A worker reads the study for itself, and must find what was planned."""
-    from pima_core.study.days.market_day import MarketDay
-
     market_day = MarketDay.of(inputs, store, simulation.day, None, [])
     if simulation.errors == "given":
         is_same = simulation.key.startswith(f"{market_day.key}-")
@@ -138,15 +134,13 @@ def _taken_up(
 
 
 def cleared_part(
-    market_day: "MarketDay",
+    market_day: MarketDay,
     days: ScenarioDays,
     detail: Sequence[str],
     started: float,
     progress: Progress | None = None,
 ) -> Part:
     """`detail` may name days of other parts too."""
-    from pima_core.study.days.engine import simulate_days
-
     outcomes = simulate_days(market_day, days, set(detail) & set(days.names), progress)
     return Part.of(outcomes, time.perf_counter() - started)
 
