@@ -150,9 +150,9 @@ class HourSecurity:
         overload = np.maximum(flow_mw - upper, lower - flow_mw)
         keys = zip(ids.tolist(), sides.tolist(), strict=True)
         new = np.flatnonzero([key not in self.limits for key in keys])
-        new = new[np.argsort(-overload[new], kind="stable")]
-        first = np.unique(self.rows.split(ids[new])[0], return_index=True)[1]
-        worst = new[np.sort(first)[:ROWS_PER_ROUND]]
+        worst = new[np.isin(ids[new], self.rows.worst(ids[new], overload[new], ROWS_PER_ROUND))]
+        # Of two rows that are the same limit, the order decides which one is named and priced.
+        worst = worst[np.argsort(-overload[worst], kind="stable")]
         return ids[worst], sides[worst]
 
     def _add_limits(self, ids: Indices, sides: Indices) -> None:

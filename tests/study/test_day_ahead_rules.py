@@ -1,5 +1,6 @@
 """The day ahead of a study with reserves, a store, losses, a surplus or an initial status."""
 
+from dataclasses import astuple
 from datetime import date, timedelta
 
 import numpy as np
@@ -211,3 +212,15 @@ def test_the_books_balance_with_every_rule_on(study):
     books = Day.read(everything, DAY).books
     assert {"surplus", "losses", "reserve award"} <= set(books["kind"])
     assert imbalance(books) <= 0.01
+
+
+def test_the_summary_has_a_figure_for_each_rule_that_is_on(study):
+    plain = study(loads={3: 20}).commit(DAY).outcome
+    assert (plain.with_surplus, plain.overloaded) == (1, 0)
+    assert astuple(plain.surplus_mw) == approx((0, 10 / 24, 10))
+    assert [plain.reserve_short_mw, plain.storage_mw, plain.losses_mw] == [None] * 3
+
+    # At noon unit 1 holds 10 MW back and makes 90, of which the line loses 0.0001 × 89.6².
+    full = study(SPIN + LOSSES, {12: 150}, store=True).commit(DAY).outcome
+    highest = [astuple(each)[-1] for each in (full.storage_mw, full.losses_mw, full.reserve_price)]
+    assert highest == approx([20, 0.803, 40 / (1 + 2e-4 * 89.6) - 10], abs=1e-3)

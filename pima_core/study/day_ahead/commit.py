@@ -92,7 +92,7 @@ def commit_day(
             units_on=tuple(schedule.on[:, units.committable].sum(axis=1).tolist()),
             starts=int(tables["commitment"]["started"].sum()),
             violations=tuple(violations),
-            outcome=day_outcome(tables),
+            outcome=day_outcome(tables, schedule, task.grids, units),
             seconds=time.perf_counter() - started,
             warnings=logged(warnings + _concerns(inputs, task, schedule, violations)),
         )

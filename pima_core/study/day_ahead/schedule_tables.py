@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-from pima_core.arrays import Matrix
+from pima_core.arrays import Matrix, Vector
 from pima_core.commitment.schedule import Schedule, State, StorePlan, state_after, switches
 from pima_core.grid.model import Grid, Losses
 from pima_core.grid.system import Units
@@ -76,7 +76,9 @@ def read_store_plan(
     return StorePlan(start[0], *by_hour)
 
 
-def day_outcome(tables: dict[str, pl.DataFrame]) -> Outcome:
+def day_outcome(
+    tables: dict[str, pl.DataFrame], schedule: Schedule, grids: Sequence[Grid], units: Units
+) -> Outcome:
     """The day's hours in brief. They come from the commitment, and pass no certificate."""
     rows = tables["day_ahead"].with_columns(
         scenario=pl.col("time").cast(pl.String),
@@ -84,8 +86,27 @@ def day_outcome(tables: dict[str, pl.DataFrame]) -> Outcome:
         certified=False,
         cause=None,
         pivots=0,
+        **{name: pl.Series(each) for name, each in _spreads(schedule, grids, units).items()},
     )
+    if schedule.reserve_price is None:
+        rows = rows.drop("reserve_short_mw")
     return outcome(rows, how_often(tables["day_ahead_constraints"], len(rows)))
+
+
+def _spreads(schedule: Schedule, grids: Sequence[Grid], units: Units) -> dict[str, Vector]:
+    """Per hour, the figures that an outcome has and the stored hours do not."""
+    overload = np.zeros(len(schedule))
+    np.maximum.at(overload, schedule.binding.hour, schedule.binding.violation_mw)
+    columns = {"overload_mw": overload, "surplus_mw": schedule.surplus.sum(axis=1)}
+    if schedule.reserve_price is not None:
+        columns["reserve_price"] = schedule.reserve_price.max(axis=1, initial=0.0)
+    if units.stores is not None:
+        columns["storage_mw"] = schedule.mw[:, units.stores.generator].sum(axis=1)
+    if (at := schedule.linearised_at_mw) is not None:
+        resistance = grids[0].branches.resistance_per_mw
+        tangent = at * (2 * schedule.flow - at) * (0.0 if resistance is None else resistance)
+        columns["losses_mw"] = tangent.sum(axis=1)
+    return columns
 
 
 def _matrices(table: pl.DataFrame, hours: int, *columns: str) -> list[Matrix]:
