@@ -9,6 +9,7 @@ from pytest import approx
 
 from pima_core.errors import InputError
 from pima_core.formats.rts_gmlc import read_system
+from pima_core.study.config.examples import write_example
 from pima_core.study.runner import StudyRunner
 from pima_core.study.store.fingerprint import fingerprint
 from tests.formats.rts_folder import SERIES, write_folder
@@ -204,6 +205,16 @@ def test_a_requirement_of_an_unknown_area_or_size_is_refused(read, row, message)
     files = {"SourceData/reserves.csv": f"Reserve Product,Requirement (MW)\n{row}\n"}
     with pytest.raises(InputError, match=f"line 2.*{message}"):
         read(NO_SPIN, files=files, reserves=True)
+
+
+def test_the_example_takes_a_folder_with_no_reserves_and_no_branch(tmp_path):
+    header = "UID,From Bus,To Bus,X,Cont Rating\n"
+    write_folder(tmp_path / "RTS_Data", NO_SPIN, ("gen.csv", "STORAGE,Storage", "SYNC_COND,"))
+    (tmp_path / "RTS_Data/SourceData/branch.csv").write_text(header)
+    path = write_example("rts-gmlc", tmp_path)
+    path.write_text(path.read_text().replace("# folder =", "folder ="))
+    study = StudyRunner.open(path)
+    assert not study.rules.reserves and "have no reserves" in " ".join(study.check().notes)
 
 
 def test_the_published_system_has_seven_requirements_one_store_and_39_fast_starters():
