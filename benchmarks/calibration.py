@@ -49,7 +49,7 @@ def main() -> int:
     )
     parser.add_argument("days", choices=FIRST)
     parser.add_argument("out", type=Path, help="a folder for the study")
-    parser.add_argument("--draw", type=int, default=200, help="scenarios for each day")
+    parser.add_argument("--draw", type=int, default=100, help="scenarios for each day")
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
 

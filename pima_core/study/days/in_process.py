@@ -1,9 +1,11 @@
 """A whole simulation on threads of this process, with its tables as frames."""
 
+import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -100,10 +102,10 @@ def simulate_plan(
         simulation = laid_out(inputs, store, plan)
         folder = store.scratch_folder(simulation.scratch)
 
-        def resumed(part: int) -> Part:
+        def resumed(part: int, progress: Progress) -> Part:
             if part not in simulation.pending:
                 return Part.read(part_path(folder, part))
-            cleared = _part(plan, part)
+            cleared = _part(plan, part, progress)
             cleared.write(part_path(folder, part))
             return cleared
 
@@ -114,24 +116,31 @@ def simulate_plan(
 
 def cleared_parts(plan: Plan, threads: int, progress: Progress) -> list[Part]:
     """Nothing is stored."""
-    return _on_threads(lambda part: _part(plan, part), part_count(plan.days), threads, progress)
+    return _on_threads(partial(_part, plan), part_count(plan.days), threads, progress)
 
 
-def _part(plan: Plan, part: int) -> Part:
-    started = time.perf_counter()
-    return cleared_part(plan.market_day, part_of(plan.days, part), plan.request.detail, started)
+def _part(plan: Plan, part: int, progress: Progress) -> Part:
+    started, days = time.perf_counter(), part_of(plan.days, part)
+    return cleared_part(plan.market_day, days, plan.request.detail, started, progress)
 
 
 def _on_threads(
-    work: Callable[[int], Part], parts: int, threads: int, progress: Progress
+    work: Callable[[int, Progress], Part], parts: int, threads: int, progress: Progress
 ) -> list[Part]:
-    progress(f"simulating {parts} part{'s' * (parts > 1)}")
+    """After an error or Ctrl-C, the parts under way stop at their next hour."""
+    stopping = threading.Event()
+
+    def tell(part: int, message: str) -> None:
+        if stopping.is_set():
+            raise CancelledError
+        progress(f"part {part + 1} of {parts}: {message}")
+
     pool = ThreadPoolExecutor(threads, "simulate")
     try:
-        futures = [pool.submit(work, part) for part in range(parts)]
-        for done, future in enumerate(as_completed(futures), 1):
+        futures = [pool.submit(work, part, partial(tell, part)) for part in range(parts)]
+        for future in as_completed(futures):
             future.result()
-            progress(f"simulated part {done} of {parts}")
         return [future.result() for future in futures]
     finally:
+        stopping.set()
         pool.shutdown(cancel_futures=True)

@@ -138,7 +138,7 @@ def cleared_part(
     days: ScenarioDays,
     detail: Sequence[str],
     started: float,
-    progress: Progress | None = None,
+    progress: Progress,
 ) -> Part:
     """`detail` may name days of other parts too."""
     outcomes = simulate_days(market_day, days, set(detail) & set(days.names), progress)
