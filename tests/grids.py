@@ -1,9 +1,13 @@
 """Small grids built in memory."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from pima_core.grid.losses import linearised
 from pima_core.grid.model import Branches, Buses, DcLine, Generators, Grid, Interface
 from pima_core.grid.offer import Offer
+from pima_core.grid.reserves import Product, Requirement, Reserves
 
 
 def build(loads, units, lines=(), dc_lines=(), interfaces=(), zones=None, fuels=None):
@@ -59,6 +63,26 @@ def triangle(limit_mw=50, load_mw=90, offers=(10, 40)):
     """Equal lines, units at buses 1 and 2, the load at bus 3, and a limit on line 1-3 alone."""
     lines = [(0, 1, 0.1, np.inf), (0, 2, 0.1, limit_mw), (1, 2, 0.1, np.inf)]
     return build([0, 0, load_mw], [(0, 0, 200, offers[0]), (1, 0, 200, offers[1])], lines)
+
+
+def with_reserves(grid, needs, products=None, price=0.0, ramp=np.inf):
+    """A need is (MW, shortage steps); the k-th is met by the k-th product, from any unit."""
+    count, everywhere = len(grid.generators), np.ones(len(grid.buses), dtype=bool)
+    products = tuple(products or [Product("spin")])
+    requirements = tuple(
+        Requirement(str(k + 1), (k,), np.ones(count, dtype=bool), everywhere, mw, 0.0, 0.0, steps)
+        for k, (mw, steps) in enumerate(needs)
+    )
+    eligible, idle = np.ones((len(products), count), dtype=bool), np.zeros(count, dtype=bool)
+    by_unit = (np.zeros(count) + each for each in (price, np.inf, ramp, np.inf))
+    return replace(grid, reserves=Reserves(products, requirements, eligible, *by_unit, idle))
+
+
+def with_losses_at(grid, flow_mw, resistance_per_mw=2e-4):
+    """With the same resistance on every branch, and losses linearised at some flows."""
+    resistance = np.full(len(grid.branches), resistance_per_mw)
+    grid = replace(grid, branches=replace(grid.branches, resistance_per_mw=resistance))
+    return replace(grid, losses=linearised(grid, np.asarray(flow_mw, dtype=float)))
 
 
 def random_grid(seed, largest=12):

@@ -14,6 +14,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from pima_core.arrays import Indices, Matrix, Vector
 from pima_core.clearing.problem.labels import Family, is_side_row, members
@@ -22,6 +23,8 @@ from pima_core.clearing.problem.stairs import HUGE, WIDEST_GAIN_MW
 from pima_core.grid.scenarios import Scenarios
 
 PRICE_TOLERANCE = 1e-3
+_ROUNDING = 1e-11
+"""The share of the largest price by which a margin may miss zero."""
 
 
 class Prices(NamedTuple):
@@ -31,6 +34,16 @@ class Prices(NamedTuple):
     rows: Indices
     """The labels of some flow and side rows; all others have no price."""
     row_prices: Matrix
+
+
+def prices_from(problem: Problem, energy: Vector, rows: Indices, row_prices: Vector) -> Prices:
+    """Of one scenario: lmp = delivery · the island's energy price − Σ row price · shift factors."""
+    network, (places, ids) = problem.network, members(rows, Family.LIMIT)
+    lmp = problem.delivery * np.append(energy, 0.0)[network.island]
+    if len(ids):
+        weights = sparse.csr_array(row_prices[None, places]) @ problem.rows.branch_weights(ids)
+        lmp -= network.shift_factors(weights)[0]
+    return Prices(lmp[None], rows, row_prices[None])
 
 
 def margins(problem: Problem, prices: Prices) -> Matrix:
@@ -64,10 +77,13 @@ def dual_bound(problem: Problem, scenarios: Scenarios, prices: Prices, levels: M
 
 
 def farkas_bound(problem: Problem, scenario: Scenarios, prices: Prices) -> float:
-    """The same for one scenario with no costs. Only hard rows may have prices."""
+    """The same for one scenario with no costs. Only hard limits that exist may have prices."""
     margin, (lower, upper) = margins(problem, prices), problem.column_limits(scenario)
-    most = np.maximum(margin * lower, margin * upper).sum()
-    return float(_fixed_terms(problem, scenario.values, prices)[0] - most)
+    best = np.where(margin > 0, upper, lower)
+    largest = np.abs(np.hstack([prices.lmp, prices.row_prices])).max()
+    # A column with no limit must earn nothing, which rounding never shows exactly.
+    best[(np.abs(best) >= HUGE) & (np.abs(margin) <= _ROUNDING * largest)] = 0.0
+    return float(_fixed_terms(problem, scenario.values, prices)[0] - (margin * best).sum())
 
 
 def _fixed_terms(problem: Problem, values: Matrix, prices: Prices) -> Vector:

@@ -15,21 +15,20 @@ from scipy import sparse
 
 from pima_core.arrays import Indices, Mask, Vector
 from pima_core.clearing.buffer import Solution
+from pima_core.clearing.problem.duality import Prices
 from pima_core.clearing.problem.labels import Family, is_side_row, labels_of, members
 from pima_core.clearing.problem.problem import Problem
-from pima_core.clearing.problem.stairs import HUGE
+from pima_core.clearing.problem.stairs import HUGE, WIDEST_MW
+from pima_core.clearing.reference.primal import passed_rows, solution_of
 from pima_core.grid.scenarios import Scenarios
 
 BASE_MW = 100.0
-_NO_PRICE = 1e-7
-_NO_MW = 1e-7
 _STATUSES = {
     cp.INFEASIBLE: "infeasible",
     cp.INFEASIBLE_INACCURATE: "infeasible",
     cp.UNBOUNDED: "unbounded",
     cp.UNBOUNDED_INACCURATE: "unbounded",
 }
-_NEW_ROWS = 200
 _TIGHT = {
     **dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-12),
     **dict.fromkeys(("reduced_tol_gap_abs", "reduced_tol_gap_rel", "reduced_tol_feas"), 1e-8),
@@ -49,6 +48,7 @@ class _Shape(NamedTuple):
     used: Mask
     """The columns that are not held at zero."""
     has_floor: Mask
+    """With `has_ceiling`, the limits that are near enough to keep the programme well scaled."""
     has_ceiling: Mask
     factors: Vector
     rows: Indices
@@ -64,7 +64,7 @@ class Reference:
         self._programme: _Programme | None = None
 
     def solve(self, scenario: Scenarios) -> Solution | str:
-        """One scenario's answer; or "infeasible", "unbounded" or another status."""
+        """One scenario's answer; or "infeasible", "unbounded" or another status. All unchecked."""
         problem, values = self._problem, scenario.values[0]
         (floor,), (ceiling,) = problem.column_limits(scenario)
         with self._lock:
@@ -75,13 +75,14 @@ class Reference:
             else:
                 rows, used = programme.shape.rows, used | programme.shape.used
             while True:
-                shape = _Shape(used, floor > -HUGE, ceiling < HUGE, factors, rows)
+                shape = _Shape(used, floor > -WIDEST_MW, ceiling < WIDEST_MW, factors, rows)
                 if programme is None or not all(map(np.array_equal, shape, programme.shape)):
                     programme = self._programme = _Programme(problem, shape)
                 solution = programme.solve(values, floor, ceiling, self._attempts)
-                if isinstance(solution, str) or not len(
-                    new := self._passed(values, solution, rows)
-                ):
+                if isinstance(solution, str):
+                    return solution
+                new = passed_rows(problem, values, solution.levels, solution.flow, rows)
+                if not len(new):
                     return solution
                 rows = np.concatenate([rows, new])
 
@@ -90,18 +91,6 @@ class Reference:
         problem = self._problem
         flows = np.arange(0 if problem.flow_limits.steps else problem.rows.intact)
         return np.concatenate([labels_of(Family.LIMIT, flows), problem.side_rows.labels])
-
-    def _passed(self, values: Vector, solution: Solution, known: Indices) -> Indices:
-        """The worst new row of each branch or interface."""
-        limits = self._problem.flow_limits
-        rows = limits.rows
-        if not (rows.rules.contingencies or limits.steps):
-            return np.empty(0, dtype=np.int64)
-        if len(limits.rated):
-            rows = limits.rated_at(limits.normal.at(values))
-        _, ids, flows = rows.violated(solution.flow[None], 1e-6)
-        new = ~np.isin(labels_of(Family.LIMIT, ids), known)
-        return labels_of(Family.LIMIT, rows.worst(ids[new], np.abs(flows[new]), _NEW_ROWS))
 
 
 class _Programme:
@@ -237,24 +226,14 @@ class _Programme:
         prices = np.zeros(len(self.shape.rows))
         for places, sign, _, constraints in self.limits:
             prices[places] += sign * sum(constraint.dual_value for constraint in constraints)
-        priced = np.flatnonzero(np.abs(prices) > _NO_PRICE)
-        priced = priced[np.argsort(self.shape.rows[priced])]
-        levels = _scattered(self.columns, self.level @ decided, len(problem.columns))
-        at_buses = levels[problem.columns.family(Family.SHED).start :]
-        at_buses[at_buses < _NO_MW] = 0.0
-        row_levels = self.row_weights @ decided
-        columns = problem.columns.curves
-        return Solution(
-            cost=float(
-                columns.column_cost(values, levels).sum()
-                + self.row_curves.row_cost(values, row_levels).sum()
-            ),
-            lmp=_scattered(self.buses, -self.constraints[0].dual_value, len(grid.buses)),
-            flow=_scattered(self.branches, self.flow @ decided, len(grid.branches)),
-            levels=levels,
-            rows=self.shape.rows[priced],
-            row_prices=prices[priced],
-            row_levels=row_levels[priced],
+        lmp = _scattered(self.buses, -self.constraints[0].dual_value, len(grid.buses))
+        return solution_of(
+            problem,
+            values,
+            _scattered(self.columns, self.level @ decided, len(problem.columns)),
+            _scattered(self.branches, self.flow @ decided, len(grid.branches)),
+            Prices(lmp[None], self.shape.rows, prices[None]),
+            self.row_weights @ decided,
         )
 
 

@@ -4,12 +4,18 @@ import numpy as np
 
 from pima_core.arrays import Indices, Vector
 from pima_core.clearing.kernel.certificate import TOLERANCE
-from pima_core.clearing.problem.duality import Prices, farkas_bound
+from pima_core.clearing.problem.duality import Prices, farkas_bound, prices_from
 from pima_core.clearing.problem.labels import Family, is_side_row, members, split
 from pima_core.clearing.problem.problem import Problem
+from pima_core.clearing.problem.stairs import HUGE, Stairs
+from pima_core.clearing.reference.primal import FAR_MW, flows_of, passed_rows, row_weights
 from pima_core.grid.scenarios import Scenarios
 
 _NAMED = 3
+_PROVEN_MW = 1e-6
+"""Far above the rounding of a bound, and below what the tie rule adds to a limit."""
+_STILL = 1e-9
+"""In MW per MW along a ray."""
 
 
 def island_causes(problem: Problem, scenarios: Scenarios) -> dict[int, str]:
@@ -46,12 +52,72 @@ def proves_infeasible(
     At any prices, every feasible dispatch earns at least the negative of the hard rows' rent at
     their limits. So there is none if even the dispatch that earns most falls short.
     """
-    row_prices = np.where(problem.curves(rows).is_hard, row_prices, 0.0)
-    places, ids = members(rows, Family.LIMIT)
-    lmp = problem.delivery * np.append(energy, 0.0)[problem.network.island]
-    lmp -= row_prices[places] @ problem.rows.shift_factors(ids)
-    bound = farkas_bound(problem, scenario, Prices(lmp[None], rows, row_prices[None]))
-    return bool(bound > TOLERANCE * (np.abs(row_prices).sum() + np.abs(energy).sum()))
+    row_prices = _on_hard_limits(problem, scenario, rows, row_prices)
+    bound = farkas_bound(problem, scenario, prices_from(problem, energy, rows, row_prices))
+    return bool(bound > _PROVEN_MW * (np.abs(row_prices).sum() + np.abs(energy).sum()))
+
+
+def farkas_cause(problem: Problem, scenario: Scenarios, prices: Prices) -> str | None:
+    """Names the limits that the prices prove to be at odds; None if they prove nothing."""
+    energy, rows, (row_prices,) = prices.lmp[0, problem.network.reference], *prices[1:]
+    if not proves_infeasible(problem, scenario, energy, rows, row_prices):
+        return None
+    weight = np.abs(_on_hard_limits(problem, scenario, rows, row_prices))
+    worst = np.argsort(-weight, kind="stable")[: (weight > 1e-6 * weight.max(initial=0.0)).sum()]
+    faults = list(dict.fromkeys(_passed(problem, row) for row in rows[worst[:_NAMED]]))
+    faults = faults or [
+        f"{_island_name(problem, int(island))} out of balance"
+        for island in np.flatnonzero(energy)[:_NAMED]
+    ]
+    faults += ["another limit passed"] * (len(worst) > _NAMED)
+    return "no dispatch meets every limit; each leaves " + " or ".join(faults)
+
+
+def _on_hard_limits(
+    problem: Problem, scenario: Scenarios, rows: Indices, row_prices: Vector
+) -> Vector:
+    curves, values = problem.curves(rows), scenario.values[0]
+    limit = np.where(row_prices > 0, curves.upper.at(values), curves.lower.at(values))
+    return np.where(curves.is_hard & (np.abs(limit) < HUGE), row_prices, 0.0)
+
+
+def proves_unbounded(problem: Problem, scenario: Scenarios, levels: Vector, ray: Vector) -> bool:
+    """Whether the columns meet every hard limit at `levels`, and can go on from there along `ray`
+    for ever, at a cost that falls."""
+    if not ray.any():
+        return False
+    values, ray = scenario.values[0], ray / np.abs(ray).max()
+    (floor,), (ceiling,) = problem.column_limits(scenario)
+    levels, rows = np.clip(levels, floor, ceiling), np.empty(0, dtype=np.int64)
+    for point in (levels, FAR_MW * ray):
+        flows = flows_of(problem, values, point)
+        while len(new := passed_rows(problem, values, point, flows, rows)):
+            rows = np.append(rows, new)
+    if overload_cause(problem, values, levels, rows):
+        return False
+
+    balances, of_rows = np.split(
+        row_weights(problem, values, rows)[0] @ ray, [len(problem.network.reference)]
+    )
+    limits = problem.curves(rows)
+    of_rows[np.abs(of_rows) < _STILL] = 0.0
+    if (np.abs(balances) >= _STILL).any() or _on_hard_limits(
+        problem, scenario, rows, of_rows
+    ).any():
+        return False
+    slope = _last_slope(problem.columns.curves.stairs(values, (floor, ceiling)), ray)
+    return slope + _last_slope(limits.stairs(values), of_rows) < -TOLERANCE
+
+
+def _last_slope(stairs: Stairs, rate: Vector) -> float:
+    """The cost of a step far along a ray, in $/h; infinite if a limit or a curve is in the way."""
+    levels, real = stairs.levels, stairs.prices < HUGE
+    rising = np.where(real & (levels[:, 1:] >= HUGE), stairs.prices, np.inf).min(axis=1)
+    falling = np.where(real & (levels[:, :-1] <= -HUGE), stairs.prices, -np.inf).max(axis=1)
+    moves = rate != 0
+    if stairs.curvature[moves].any():
+        return np.inf
+    return float(np.where(rate > 0, rising, falling)[moves] @ rate[moves])
 
 
 def overload_cause(problem: Problem, values: Vector, levels: Vector, rows: Indices) -> str | None:
