@@ -6,12 +6,11 @@ import numpy as np
 import polars as pl
 
 import pima_core as pima
-from pima_core.blas import one_blas_thread
-from pima_core.clearing.kernel.batch import Solver
 from pima_core.clearing.problem.labels import Positions
-from pima_core.clearing.solver.search import Start, clear_certified
+from pima_core.clearing.solver.start import Start
+from pima_core.clearing.stream import Stream
 from pima_core.formats.scenarios import read_scenarios
-from pima_core.grid.scenarios import ColumnMap, Scenarios
+from pima_core.grid.scenarios import Scenarios
 
 Clear = Callable[[pl.DataFrame], pima.Result]
 
@@ -20,13 +19,13 @@ def other_guesses(
     market: pima.Market, model: pima.Model, frames: list[pl.DataFrame]
 ) -> dict[str, Clear]:
     """The previous scenario's set is looked up beforehand, at no charge."""
-    columns = ColumnMap.of(market.grid, frames[0].columns)
-    start = model.start(market.problem, columns)
-    pool = start.solver.pool
+    columns = tuple(frames[0].columns)
+    start = market.stream(columns, model).start
+    problem, pool = start.problem, start.pool
 
     def optima(scenarios: Scenarios) -> Positions:
         positions = np.tile(pool.active.positions, (len(scenarios), 1))
-        for found in clear_certified(start, scenarios, 1).findings:
+        for found in Stream(problem, start).clear(scenarios).findings:
             if found.positions is not None:
                 kept = found.positions[found.kept, : len(pool.labels)]
                 positions[found.scenarios[found.kept]] = kept
@@ -37,19 +36,15 @@ def other_guesses(
         scenarios = read_scenarios(frame, market.grid)
         shifted = np.roll(optima(scenarios), 1, axis=0)
         previous |= {row.tobytes(): shifted[k:] for k, row in enumerate(scenarios.values)}
-    forecast = Solver.at(pool, optima(Scenarios(columns.names, columns.forecast[None]))[0])
+    forecast = Start(start.solver, pool).around(Scenarios(columns, problem.forecast[None]))
 
     def clearing_from(start: Start) -> Clear:
-        def clear(frame: pl.DataFrame) -> pima.Result:
-            with one_blas_thread():
-                return clear_certified(start, read_scenarios(frame, market.grid), 1)
-
-        return clear
+        return lambda frame: Stream(problem, start).clear(read_scenarios(frame, market.grid))
 
     return {
-        "Forecast's set": clearing_from(Start(forecast)),
+        "Forecast's set": clearing_from(forecast),
         "Previous scenario's": clearing_from(
-            Start(start.solver, lambda values: previous[values[0].tobytes()][: len(values)])
+            Start(start.solver, pool, lambda values: previous[values[0].tobytes()][: len(values)])
         ),
         "No model": lambda frame: market.clear(frame, threads=1),
     }

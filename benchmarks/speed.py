@@ -16,7 +16,7 @@ import numpy as np
 
 import pima_core as pima
 from benchmarks.ablation import other_guesses
-from benchmarks.peers import LEAST_RIGHT, PEERS, Timing, time_peer
+from benchmarks.peers import COLD, LEAST_RIGHT, WARM, Timing, time_peers
 from benchmarks.public_grids import scenarios, windy_grid
 from benchmarks.timing import (
     RUNS,
@@ -34,7 +34,6 @@ from pima_core import spare_memory
 
 GRIDS = ("case2000_goc", "case1951_rte", "case2383wp_k", "case2000_goc__api", "case2312_goc")
 SAMPLES, SCENARIOS, ALONE = 20_000, 10_000, 1_000
-COLD, *WARM = PEERS
 OURS, FRESH, TWO = "Network", "Into fresh memory", "Two threads"
 
 
@@ -90,7 +89,7 @@ def measure(name: str) -> Measured:
     ours, fresh, two = others.pop(OURS), others.pop(FRESH), others.pop(TWO)
     with one_core():
         truth = market.clear(frames[1], model=model, threads=1)
-        peers = {peer: time_peer(peer, truth) for peer in PEERS}
+        peers = time_peers(truth)
         alone = [time_batch(ways[OURS], row).seconds for row in frames[1][:ALONE].iter_slices(1)]
         floor_s = floor_seconds(grid, SCENARIOS)
     gain = float(np.median(gains))

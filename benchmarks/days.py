@@ -1,0 +1,137 @@
+"""Whole days: `simulate` and `replay` beside DAQP and HiGHS kept warm along a day.
+
+    python -m benchmarks.days [GRID ...] [--days N] [--everything] [--folder DIR]
+    python -m benchmarks.days --study STUDY --date D [--days N]
+
+Our time runs from a frame of scenario days to stored tables, on one core, in a warm process. With
+`--study` the days are drawn. The peers are handed the first days' intervals in order, with each
+unit's ramp window already worked out. `--everything` adds reserves, stores, losses and curves.
+"""
+
+import argparse
+import tempfile
+import time
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+from statistics import geometric_mean
+
+import numpy as np
+
+from benchmarks.day_studies import DAY, committed_study, scenario_days
+from benchmarks.peers import LEAST_RIGHT, WARM, Timing, quickest
+from benchmarks.public_grids import windy_grid
+from benchmarks.reduced import Reduced
+from benchmarks.speed import GRIDS
+from benchmarks.timing import micros, one_core, print_table
+from pima_core.clearing.buffer import Outputs
+from pima_core.study.days.engine import cleared_intervals
+from pima_core.study.days.plan import DaysRequest, Plan
+from pima_core.study.runner import StudyRunner
+
+PEER_DAYS = 2
+
+
+@dataclass(frozen=True)
+class Days:
+    seconds: float
+    """For an interval of one day."""
+    pivots: float
+    fallbacks: float
+
+
+def time_days(study: StudyRunner, request: DaysRequest) -> Days:
+    """Every interval must be certified."""
+    study.store.remove("days", request.day)
+    started = time.perf_counter()
+    summary = study.simulated_days(request, threads=1).summary
+    seconds, intervals = time.perf_counter() - started, summary.count * summary.intervals
+    if summary.reused or summary.certified < summary.count:
+        raise SystemExit(f"{study.name}: {summary.certified} of {summary.count} days are certified.")
+    return Days(seconds / intervals, summary.mean_pivots, summary.paths.get("fallback", 0) / intervals)
+
+
+def time_replay(study: StudyRunner, day: date) -> Days:
+    """Each further interval: a whole day less its first hour, storing included."""
+    seconds, summary = [], None
+    for hours in ([0], [0], None):
+        study.store.remove("intervals", day)
+        started = time.perf_counter()
+        summary = study.replay(day, hours)
+        seconds.append(time.perf_counter() - started)
+    assert summary is not None and summary.outcome.certified == summary.outcome.count
+    return Days((seconds[2] - seconds[1]) / (summary.outcome.count - 12), summary.outcome.mean_pivots, 0.0)
+
+
+def time_warm_peers(study: StudyRunner, request: DaysRequest) -> dict[str, Timing]:
+    plan = Plan.of(study.inputs, study.store, request)
+    intervals = cleared_intervals(plan.market_day, plan.days.rows(0, PEER_DAYS), Outputs())
+    results = [interval.result for interval in intervals]
+    reduced = Reduced.of([(r, np.array([day])) for day in range(PEER_DAYS) for r in results])
+    return {name: quickest(settings(reduced), reduced.cost, 1.5) for name, settings in WARM.items()}
+
+
+def measure(study: StudyRunner, request: DaysRequest, peer: str | None) -> tuple[dict[str, str], float]:
+    """A row of the table, and the ratio to a peer; with None, to the quicker that is right."""
+    replay = time_replay(study, request.day)
+    study.simulated_days(DaysRequest(request.day, draw=2), threads=1)
+    ours, peers = time_days(study, request), time_warm_peers(study, request)
+    right = [each for each in peers.values() if each.right >= LEAST_RIGHT] or peers.values()
+    theirs = peers[peer].seconds if peer else min(each.seconds for each in right)
+    row = {"Grid": study.name, "µs an interval": micros(ours.seconds), "Pivots": f"{ours.pivots:.1f}"}
+    for name, timing in peers.items():
+        row[name] = micros(timing.seconds) + f" ({timing.right:.0%} right)" * (timing.right < LEAST_RIGHT)
+    row |= {
+        "Times quicker": f"{theirs / ours.seconds:.1f}",
+        "Fallbacks": f"{ours.fallbacks:.2%}",
+        "Replay, µs": micros(replay.seconds),
+        "Times the peer's": f"{replay.seconds / theirs:.1f}",
+        "Its pivots": f"{replay.pivots:.1f}",
+    }
+    return row, theirs / ours.seconds
+
+
+def with_everything(name: str, folder: Path, request: DaysRequest) -> dict[str, str]:
+    plain, full = (time_days(committed_study(name, folder, on), request) for on in (False, True))
+    return {
+        "Grid": name,
+        "Nothing on, µs": micros(plain.seconds),
+        "Everything on": micros(full.seconds),
+        "Ratio": f"{full.seconds / plain.seconds:.1f}",
+        "Pivots": f"{full.pivots:.1f}",
+        "Fallbacks": f"{full.fallbacks:.3%}",
+    }
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("grids", nargs="*", default=GRIDS)
+    parser.add_argument("--days", type=int, default=1000)
+    parser.add_argument("--everything", action="store_true")
+    parser.add_argument("--folder", type=Path)
+    parser.add_argument("--study", type=Path)
+    parser.add_argument("--date", type=date.fromisoformat)
+    given = parser.parse_args()
+    with one_core(), tempfile.TemporaryDirectory() as temporary:
+        if given.study:
+            study = StudyRunner.open(given.study)
+            study.commit(given.date)
+            return print_table([measure(study, DaysRequest(given.date, draw=given.days), None)[0]])
+        folder, rows, ratios = given.folder or Path(temporary), [], []
+        for name in given.grids:
+            request = DaysRequest(DAY, scenario_days(windy_grid(name), given.days, seed=1))
+            study = committed_study(name, folder)
+            if given.everything:
+                study.simulated_days(DaysRequest(DAY, draw=2), threads=1)
+                rows.append(with_everything(name, folder, request))
+            else:
+                row, ratio = measure(study, request, "DAQP")
+                rows, ratios = [*rows, row], [*ratios, ratio]
+        print_table(rows)
+        if ratios:
+            print(f"Geometric mean: {geometric_mean(ratios):.1f} times quicker than DAQP.")
+    return None
+
+
+if __name__ == "__main__":
+    main()
