@@ -52,7 +52,9 @@ def committed_study(name: str, folder: Path, everything: bool = False) -> StudyR
     """Every unit is always on. With `everything`: reserves, stores, losses and curves as well."""
     folder, grid = folder / f"{name}{'-everything' * everything}", windy_grid(name)
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / "study.toml").write_text(_STUDY.format(name=name) + (_EVERYTHING if everything else _PLAIN))
+    (folder / "study.toml").write_text(
+        _STUDY.format(name=name) + (_EVERYTHING if everything else _PLAIN)
+    )
     (folder / "case.m").write_text(_case(grid, STORES * everything))
     _units(grid, STORES * everything).write_csv(folder / "units.csv")
     names, mean, _ = _profiles(grid)
@@ -82,7 +84,10 @@ def scenario_days(grid: Grid, count: int, seed: int) -> pl.DataFrame:
 def _profiles(grid: Grid) -> tuple[list[str], Matrix, Matrix]:
     """The columns, their means by interval, and the case's loads and the farms' nameplates."""
     zones, zone = np.unique(grid.buses.zones, return_inverse=True)
-    load, count = np.bincount(zone, grid.buses.load_mw * grid.buses.in_service), len(grid.generators)
+    load, count = (
+        np.bincount(zone, grid.buses.load_mw * grid.buses.in_service),
+        len(grid.generators),
+    )
     names = [f"zone:{name}" for name in zones[load > 0]]
     names += [f"available:{unit + 1}" for unit in range(count - FARMS, count)]
     swing = LOAD - LOAD_SWING * np.cos(2 * np.pi * (np.arange(INTERVALS) / 12 - 5) / 24)
@@ -95,7 +100,10 @@ def _frame(names: list[str], values: Matrix, minutes: int) -> pl.DataFrame:
     count, periods, _ = values.shape
     start = datetime(DAY.year, DAY.month, DAY.day, tzinfo=UTC)
     times = pl.Series("time", [start + timedelta(minutes=minutes * k) for k in range(periods)])
-    keys = pl.Series("scenario", np.arange(count).repeat(periods)), times[np.tile(np.arange(periods), count)]
+    keys = (
+        pl.Series("scenario", np.arange(count).repeat(periods)),
+        times[np.tile(np.arange(periods), count)],
+    )
     return pl.DataFrame([*keys, *pl.DataFrame(values.reshape(-1, len(names)), names, orient="row")])
 
 
@@ -127,7 +135,11 @@ def _case(grid: Grid, stores: int) -> str:
 
     def table(name: str, *columns: object) -> str:
         rows = np.column_stack(np.broadcast_arrays(*columns))
-        return f"mpc.{name} = [\n" + "".join(" ".join(map(repr, row)) + ";\n" for row in rows.tolist()) + "];\n"
+        return (
+            f"mpc.{name} = [\n"
+            + "".join(" ".join(map(repr, row)) + ";\n" for row in rows.tolist())
+            + "];\n"
+        )
 
     def with_stores(own: object, theirs: object) -> Matrix:
         return np.r_[own, np.broadcast_to(theirs, stores)]
@@ -139,7 +151,22 @@ def _case(grid: Grid, stores: int) -> str:
     return "".join(
         [
             "function mpc = windy\nmpc.version = '2';\nmpc.baseMVA = 100;\n",
-            table("bus", number, kind, buses.load_mw, 0, buses.shunt_mw, 0, area, 1, 0, 230, 1, 1.1, 0.9),
+            table(
+                "bus",
+                number,
+                kind,
+                buses.load_mw,
+                0,
+                buses.shunt_mw,
+                0,
+                area,
+                1,
+                0,
+                230,
+                1,
+                1.1,
+                0.9,
+            ),
             table(
                 "gen",
                 number[with_stores(units.bus, units.bus[-FARMS:][:stores])],

@@ -47,8 +47,12 @@ def time_days(study: StudyRunner, request: DaysRequest) -> Days:
     summary = study.simulated_days(request, threads=1).summary
     seconds, intervals = time.perf_counter() - started, summary.count * summary.intervals
     if summary.reused or summary.certified < summary.count:
-        raise SystemExit(f"{study.name}: {summary.certified} of {summary.count} days are certified.")
-    return Days(seconds / intervals, summary.mean_pivots, summary.paths.get("fallback", 0) / intervals)
+        raise SystemExit(
+            f"{study.name}: {summary.certified} of {summary.count} days are certified."
+        )
+    return Days(
+        seconds / intervals, summary.mean_pivots, summary.paths.get("fallback", 0) / intervals
+    )
 
 
 def time_replay(study: StudyRunner, day: date) -> Days:
@@ -60,7 +64,9 @@ def time_replay(study: StudyRunner, day: date) -> Days:
         summary = study.replay(day, hours)
         seconds.append(time.perf_counter() - started)
     assert summary is not None and summary.outcome.certified == summary.outcome.count
-    return Days((seconds[2] - seconds[1]) / (summary.outcome.count - 12), summary.outcome.mean_pivots, 0.0)
+    return Days(
+        (seconds[2] - seconds[1]) / (summary.outcome.count - 12), summary.outcome.mean_pivots, 0.0
+    )
 
 
 def time_warm_peers(study: StudyRunner, request: DaysRequest) -> dict[str, Timing]:
@@ -71,16 +77,24 @@ def time_warm_peers(study: StudyRunner, request: DaysRequest) -> dict[str, Timin
     return {name: quickest(settings(reduced), reduced.cost, 1.5) for name, settings in WARM.items()}
 
 
-def measure(study: StudyRunner, request: DaysRequest, peer: str | None) -> tuple[dict[str, str], float]:
+def measure(
+    study: StudyRunner, request: DaysRequest, peer: str | None
+) -> tuple[dict[str, str], float]:
     """A row of the table, and the ratio to a peer; with None, to the quicker that is right."""
     replay = time_replay(study, request.day)
     study.simulated_days(DaysRequest(request.day, draw=2), threads=1)
     ours, peers = time_days(study, request), time_warm_peers(study, request)
     right = [each for each in peers.values() if each.right >= LEAST_RIGHT] or peers.values()
     theirs = peers[peer].seconds if peer else min(each.seconds for each in right)
-    row = {"Grid": study.name, "µs an interval": micros(ours.seconds), "Pivots": f"{ours.pivots:.1f}"}
+    row = {
+        "Grid": study.name,
+        "µs an interval": micros(ours.seconds),
+        "Pivots": f"{ours.pivots:.1f}",
+    }
     for name, timing in peers.items():
-        row[name] = micros(timing.seconds) + f" ({timing.right:.0%} right)" * (timing.right < LEAST_RIGHT)
+        row[name] = micros(timing.seconds) + f" ({timing.right:.0%} right)" * (
+            timing.right < LEAST_RIGHT
+        )
     row |= {
         "Times quicker": f"{theirs / ours.seconds:.1f}",
         "Fallbacks": f"{ours.fallbacks:.2%}",

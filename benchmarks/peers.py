@@ -15,10 +15,9 @@ import numpy as np
 from scipy import sparse
 
 from benchmarks.reduced import Reduced
-from pima_core.arrays import Matrix, Vector
+from pima_core.arrays import Vector
 from pima_core.clearing.reference.general_solver import Reference
 from pima_core.clearing.result import Result
-from pima_core.grid.scenarios import ColumnMap
 
 Solve = Callable[[int], float]
 """From a scenario's number to its cost in $/h; NaN where the solver failed."""
@@ -80,7 +79,9 @@ def highs_settings(reduced: Reduced) -> Iterator[tuple[str, Solve]]:
     (lower, low), (upper, high) = (np.split(b, [size], 1) for b in (reduced.lower, reduced.upper))
     highs.addVars(size, lower[0], upper[0])
     highs.changeColsCost(size, every, reduced.prices[0])
-    highs.addRows(len(low[0]), low[0], high[0], matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+    highs.addRows(
+        len(low[0]), low[0], high[0], matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+    )
     if reduced.curvature.any():
         diagonal = np.arange(size + 1), every, reduced.curvature
         highs.passHessian(size, size, highspy.HessianFormat.kTriangular, *diagonal)
@@ -121,7 +122,9 @@ def quickest(settings: Iterable[tuple[str, Solve]], truth: Vector, budget_s: flo
     for setting, solve in settings:
         costs = [solve(0)]
         started = time.perf_counter()
-        while len(costs) < len(truth) and (time.perf_counter() - started < budget_s or len(costs) < 5):
+        while len(costs) < len(truth) and (
+            time.perf_counter() - started < budget_s or len(costs) < 5
+        ):
             costs.append(solve(len(costs)))
         seconds = (time.perf_counter() - started) / (len(costs) - 1)
         right = np.isclose(costs, truth[: len(costs)], rtol=COST_TOLERANCE, atol=0.0).mean()

@@ -39,7 +39,9 @@ class Reduced:
         first = cases[0][0].problem
         bound = [(r.binding, np.isin(r.binding.scenario, which)) for r, which in cases]
         lines = np.unique(np.concatenate([each.row[own] for each, own in bound]))
-        overloaded = np.concatenate([each.row[own & (each.violation_mw > 0)] for each, own in bound])
+        overloaded = np.concatenate(
+            [each.row[own & (each.violation_mw > 0)] for each, own in bound]
+        )
         soft = np.flatnonzero(np.isin(lines, overloaded))
         at_buses = np.any([(r.levels(which) != 0).any(axis=0) for r, which in cases], axis=0)
         columns = np.flatnonzero(at_buses | (np.arange(len(at_buses)) < len(first.unit_curves)))
@@ -47,18 +49,30 @@ class Reduced:
 
         parts = [_case(r, row, columns, lines, factors) for r, which in cases for row in which]
         widest = max(part[0].shape[1] for part in parts)
-        width, price = (np.array([np.pad(p[k], ((0, 0), (0, widest - p[k].shape[1]))) for p in parts]) for k in (0, 1))
-        curvature, coupling, constant, low, high = (np.array([p[k] for p in parts]) for k in range(2, 7))
+        width, price = (
+            np.array([np.pad(p[k], ((0, 0), (0, widest - p[k].shape[1]))) for p in parts])
+            for k in (0, 1)
+        )
+        curvature, coupling, constant, low, high = (
+            np.array([p[k] for p in parts]) for k in range(2, 7)
+        )
         column, segment = np.nonzero((width > 0).any(axis=0))
         used = (width > 0)[:, column, segment]
         # A segment out of reach keeps the price that it last had, so that prices seldom change.
-        last = np.maximum.accumulate(np.where(used, np.arange(len(used))[:, None], used.argmax(axis=0)))
+        last = np.maximum.accumulate(
+            np.where(used, np.arange(len(used))[:, None], used.argmax(axis=0))
+        )
         price = np.take_along_axis(price[:, column, segment], last, axis=0)
         weights = coupling[np.abs(coupling[:, 0]).argmax(axis=0), :, np.arange(len(columns))].T
 
         starts, penalties = np.array(first.flow_limits.steps).reshape(-1, 2).T
-        overloads = np.hstack([sign * np.eye(len(factors))[:, 1 + soft].repeat(len(starts), 1) for sign in (1, -1)])
-        step_mw, step_price = (np.tile(each, (len(parts), 2 * len(soft))) for each in (np.diff(starts, append=1e6), penalties))
+        overloads = np.hstack(
+            [sign * np.eye(len(factors))[:, 1 + soft].repeat(len(starts), 1) for sign in (1, -1)]
+        )
+        step_mw, step_price = (
+            np.tile(each, (len(parts), 2 * len(soft)))
+            for each in (np.diff(starts, append=1e6), penalties)
+        )
         prices = np.hstack([price, step_price])
         start = np.array([p[7] for p in parts])[:, column] * (curvature.max(axis=0)[column] > 0)
         moved, curved = start @ weights[:, column].T, curvature.max(axis=0)[column]
@@ -77,12 +91,19 @@ class Reduced:
 def _case(result: Result, row: int, columns: Indices, lines: Indices, factors: Matrix) -> tuple:
     """Each segment's width and price, and all else with every column at its floor."""
     problem, one = result.problem, result.scenarios.rows(row, row + 1)
-    values, curves, ends = one.values[0], problem.columns.curves[columns], problem.columns.ends[columns]
+    values, curves, ends = (
+        one.values[0],
+        problem.columns.curves[columns],
+        problem.columns.ends[columns],
+    )
     (floor,), (ceiling,) = problem.column_limits(one, columns)
     stairs, coupling = curves.stairs(values, (floor, np.minimum(ceiling, 1e6))), ends.worth(factors)
     level = coupling @ floor - factors @ problem.demand.at(values)
     level[1:] += problem.rows.offset_mw(lines)
     limits = problem.curves(labels_of(Family.LIMIT, lines))
     low, high = (np.r_[0.0, limit.at(values)] - level for limit in (limits.lower, limits.upper))
-    prices, constant = np.where(stairs.prices < HUGE, stairs.prices, 0.0), curves.column_cost(values, floor).sum()
+    prices, constant = (
+        np.where(stairs.prices < HUGE, stairs.prices, 0.0),
+        curves.column_cost(values, floor).sum(),
+    )
     return np.diff(stairs.levels), prices, stairs.curvature, coupling, constant, low, high, floor

@@ -157,8 +157,17 @@ class Solver:
             np.empty(count, dtype=np.int64),
             np.empty(count, dtype=bool),
         )
-        guess = np.ascontiguousarray(guess, dtype=np.int16)
-        batch = Batch(scenarios.values, which, guess, ramps.from_mw, ramps.reach_mw, repairs)
+        # Any other memory layout, or a read-only array, would compile the kernel again.
+        values, guess, from_mw, reach_mw = (
+            np.require(each, requirements=["C", "W"])
+            for each in (
+                scenarios.values,
+                guess.astype(np.int16, copy=False),
+                ramps.from_mw,
+                ramps.reach_mw,
+            )
+        )
+        batch = Batch(values, which, guess, from_mw, reach_mw, repairs)
         watch = laid_out.watch if answers.watched.shape[1] else laid_out.unwatched
         stairs, (flow, pooled, outside) = laid_out.conditions.staircases, laid_out.checks
         with laid_out.work_space() as (state, block):
