@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from pima_core.arrays import Vector
-from pima_core.report.colours import INNER_BAND, OUTER_BAND
+from pima_core.report.colours import GREY, INNER_BAND, OUTER_BAND
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,9 @@ class Panel:
     series: Sequence[Series]
     decimals: int = 0
     spiky: bool = False
-    """Whether values far from the rest are cut off and marked, until the reader asks for them."""
+    """Whether values far from the rest are cut off and marked, until the reader asks for them.
+
+    If not, the scale reaches zero."""
     marks: Sequence[Mark] = ()
 
 
@@ -70,10 +72,9 @@ class Chart:
 
 
 def fan(quantiles: Mapping[str, Vector]) -> list[Series]:
-    """The bands that hold 90 % and 50 % of the simulated days; none without quantiles."""
-    bands = (("90 % of days", OUTER_BAND, "q95", "q05"), ("50 % of days", INNER_BAND, "q75", "q25"))
+    """The bands that hold 90 % and 50 % of the simulated days, and their median."""
     return [
-        Series("band", name, colour, quantiles[high], quantiles[low])
-        for name, colour, high, low in bands
-        if quantiles
+        Series("band", "90 % of days", OUTER_BAND, quantiles["q95"], quantiles["q05"]),
+        Series("band", "50 % of days", INNER_BAND, quantiles["q75"], quantiles["q25"]),
+        Series("dashes", "Median", GREY, quantiles["q50"]),
     ]

@@ -83,6 +83,7 @@ def _charts(intervals: Intervals, simulated: Simulated) -> dict[str, Chart]:
         charts["cost"] = risk_charts.cost_distribution(
             costs, "$", simulated.risk, replayed_cost(day)
         )
+    if simulated.run:
         charts["shortage"] = risk_charts.shortage(intervals, simulated)
     if len(day.riskiest_run):
         costs, risk = day.of_riskiest_run("summary")["cost"], day.riskiest_run.row(0, named=True)

@@ -27,6 +27,7 @@ def findings(day: Day, simulated: Simulated) -> list[str]:
         *(day.mixed or day.study.stale(day.operating_day)),
         _plan(day),
         _replay(day),
+        _unanswered_days(simulated),
         _cost_risk(day, simulated),
         _shortage_risk(day, simulated),
         _highest_price(day),
@@ -80,6 +81,16 @@ def _replay(day: Day) -> str:
     )
 
 
+def _unanswered_days(simulated: Simulated) -> str:
+    if not simulated.run or not simulated.risk["unanswered"]:
+        return ""
+    unanswered, days = simulated.risk["unanswered"], simulated.risk["scenarios"]
+    return (
+        f"On {unanswered:,} of {counted(days, 'simulated day')} an interval has no answer. "
+        "Figures for whole days leave those out, and may understate the risk."
+    )
+
+
 def _cost_risk(day: Day, simulated: Simulated) -> str:
     if not simulated.answered:
         return ""
@@ -91,21 +102,27 @@ def _cost_risk(day: Day, simulated: Simulated) -> str:
     )
     if (replayed := replayed_cost(day)) is not None:
         cheaper = float((costs.to_numpy() < replayed - 0.005).mean())
-        line += f" The replay cost more than {percent(cheaper, 0)} of them."
+        line += f" Of those days, {percent(cheaper, 0)} cost less than the replay."
     return line
 
 
 def _shortage_risk(day: Day, simulated: Simulated) -> str:
-    if not simulated.answered:
+    if not simulated.run:
         return ""
-    line = _shedding(simulated.risk, "simulated day")
-    shedding = simulated.table("daily_risk_shedding")
-    if simulated.risk["shed_probability"] and len(shedding):
-        worst = shedding.sort("probability", "mean_mw").row(-1, named=True)
-        line += f" That is likeliest in zone {worst['zone']} at {day.clock_time(worst['time'])}."
-    if chance := simulated.risk["reserve_short_probability"]:
-        line += f" Reserve ran short on {percent(chance)} of the days."
-    return line
+    risk, lines = simulated.risk, []
+    if simulated.answered:
+        lines.append(_shedding(risk, "complete day" if risk["unanswered"] else "simulated day"))
+    shedding = simulated.table("daily_risk_shedding").filter(pl.col("probability") > 0)
+    if len(shedding):
+        worst = shedding.sort("probability", "time", "mean_mw", descending=[True, False, True]).row(
+            0, named=True
+        )
+        lines.append(
+            f"Shedding is likeliest in zone {worst['zone']} at {day.clock_time(worst['time'])}."
+        )
+    if chance := risk["reserve_short_probability"]:
+        lines.append(f"Reserve ran short on {percent(chance)} of the days.")
+    return " ".join(lines)
 
 
 def _shedding(risk: dict[str, Any], noun: str) -> str:
@@ -209,13 +226,10 @@ def _day_certificates(simulated: Simulated) -> str:
     if simulated.run is None:
         return ""
     days = simulated.table("days")
-    certified, unanswered = days["certified"].sum(), simulated.risk["unanswered"]
+    certified = days["certified"].sum()
     if certified == len(days):
         return "Every interval of every simulated day is certified optimal."
-    line = f"Of {counted(len(days), 'simulated day')}, {certified:,} are certified throughout."
-    if unanswered:
-        line += f" Those with an interval that has no answer ({unanswered:,}) are in no figure."
-    return line
+    return f"Simulated days that are certified throughout: {certified:,} of {len(days):,}."
 
 
 def _books(day: Day) -> str:

@@ -19,15 +19,17 @@ _AMOUNTS = {
 def costs(simulated: Simulated) -> Table:
     """The day's cost, and how far sampling may have missed each figure."""
     risk = simulated.risk
+
+    def quantile(name: str) -> str:
+        """Too few days cannot place the ends of its interval."""
+        value, low, high = (number(risk[f"cost_{name}{end}"]) for end in ("", "_low", "_high"))
+        return value if MISSING in (low, high) else f"{value} ({low} to {high})"
+
     rows = [
         ("Mean", with_error(risk, "mean_cost")),
-        *(
-            (
-                name,
-                f"{number(risk[q])} ({number(risk[f'{q}_low'])} to {number(risk[f'{q}_high'])})",
-            )
-            for name, q in (("5 %", "cost_q05"), ("Median", "cost_q50"), ("95 %", "cost_q95"))
-        ),
+        ("5 %", quantile("q05")),
+        ("Median", quantile("q50")),
+        ("95 %", quantile("q95")),
         ("Mean of the worst 5 %", with_error(risk, "tail_cost")),
     ]
     return Table(["", "The day's cost ($)"], rows)

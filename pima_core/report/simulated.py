@@ -39,7 +39,7 @@ class Simulated:
 
     @property
     def answered(self) -> int:
-        """The number of days that have an answer in every interval, which the figures are of."""
+        """The number of days with an answer in every interval, which whole days' figures are of."""
         return self.risk["scenarios"] - self.risk["unanswered"] if self.run else 0
 
     @property
@@ -55,8 +55,8 @@ class Simulated:
     def fan(self, intervals: Intervals, table: str, **match: str) -> list[Series]:
         """The bands of a table of quantiles by interval."""
         rows = self.table(table, **match)
-        names = ("q05", "q25", "q75", "q95") if self.answered and len(rows) else ()
-        return fan({name: intervals.column(rows, name) for name in names})
+        names = ("q05", "q25", "q50", "q75", "q95")
+        return fan({name: intervals.column(rows, name) for name in names}) if len(rows) else []
 
     @cached_property
     def _tables(self) -> dict[str, pl.DataFrame]:

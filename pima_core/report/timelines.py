@@ -102,7 +102,7 @@ def constraints(intervals: Intervals, simulated: Simulated) -> Chart:
     """A view for each of those with the greatest rent, and of those most likely to bind."""
     day, views = intervals.day, {}
     names = day.rents["constraint"].unique(maintain_order=True).head(MOST_CONSTRAINTS).to_list()
-    if simulated.answered:
+    if simulated.run:
         names += simulated.likeliest_constraints["constraint"].head(MOST_CONSTRAINTS).to_list()
     for name in dict.fromkeys(names):
         prices = []
@@ -112,7 +112,7 @@ def constraints(intervals: Intervals, simulated: Simulated) -> Chart:
             sizes[rows["period"].to_numpy()] = rows["shadow_price"].abs().to_numpy()
             prices.append(intervals.line(market, sizes))
         views[name] = [Panel("Shadow price", "$/MWh", prices, 2, spiky=True)]
-        if simulated.answered:
+        if simulated.run:
             chance = simulated.chance(intervals, "daily_risk_binding", constraint=name)
             series = Series("stack", "Simulated days", colours.SKY, chance)
             views[name].append(Panel("Chance of binding", "%", [series], 1))

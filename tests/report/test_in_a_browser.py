@@ -18,6 +18,7 @@ from pima_core.report.day_page import write_report
 from pima_core.report.page import number
 from pima_core.study.runner import StudyRunner
 from tests.browser import browser_page
+from tests.report.pages import text_of
 from tests.report.reader import Reader
 from tests.studies import AT, DAY, write_study
 
@@ -235,12 +236,13 @@ def test_a_surplus_and_intervals_with_no_answer_are_named(page, tmp_path):
     study = StudyRunner.open(path)
     study.commit(DAY)
     study.replay(DAY, [3])
-    reader = Reader(page).open(write_report(study, DAY, tmp_path / "none.html"))
-    assert "a surplus of 10.0 MWh in the day-ahead market" in page.inner_text("#findings")
-    assert "no answer in 12 intervals, first at 03:00: minimum" in page.inner_text("#findings")
+    text = text_of(write_report(study, DAY, tmp_path / "none.html"))
+    assert "a surplus of 10.0 MWh in the day-ahead market" in text
+    assert "no answer in 12 intervals, first at 03:00: minimum" in text
 
     study.replay(DAY, [2, 3])
-    reader.open(write_report(study, DAY, tmp_path / "some.html")).go_to("real time", 3 * 12)
+    reader = Reader(page).open(write_report(study, DAY, tmp_path / "some.html"))
+    reader.go_to("real time", 3 * 12)
     assert reader.text("status").startswith("This interval has no answer: minimum output of 70 MW")
     assert reader.hover(reader.part("map"), *reader.bus_point(2)) == "Bus 3Zone 2No price"
 

@@ -59,10 +59,12 @@ class Plot {
       const room = (count * TICK_ROOM_PX) / this.area.clientWidth;
       traces.push(spikeTrace(peaked, high, 1, room), spikeTrace(peaked, low, -1, room));
     }
-    await Plotly.react(this.area, traces, this.layout(range, low >= 0 && high < 0.005), PLOT_CONFIG);
+    // Left to itself, the library would magnify the rounding in a series that is flat.
+    const flat = high - low < 0.01 && (panel.spiky || Math.abs(high) < 0.01);
+    await Plotly.react(this.area, traces, this.layout(flat ? [low - 0.1, high + 1] : range), PLOT_CONFIG);
   }
 
-  layout(range, allZero) {
+  layout(range) {
     const xRange = this.area.layout?.xaxis.range ?? [0, this.axis.slots.length];
     return {
       ...PLOT_LAYOUT,
@@ -87,7 +89,7 @@ class Plot {
         spikecolor: GREY,
       },
       yaxis: {
-        ...(range || allZero ? { range: range ?? [-0.05, 1] } : { autorange: true }),
+        ...(range ? { range } : { autorange: true, rangemode: this.panel.spiky ? "normal" : "tozero" }),
         tickformat: ",~r",
         automargin: true,
         gridcolor: "#e8eaee",
