@@ -40,7 +40,7 @@ def hourly_prices(study: StudyRunner, day: date) -> pl.DataFrame:
     """The mean of each hour's load-weighted five-minute prices, for zones A to K."""
     stored = Day.read(study, day)
     periods = stored.markets["real time"]
-    prices = pl.DataFrame(stored.zonal(periods), schema=list(stored.zones.names), orient="row")
+    prices = pl.DataFrame(stored.place_prices(periods), list(stored.places.names), orient="row")
     hours = pl.Series("time", periods.times.astype("M8[h]").astype("M8[us]"))
     return (
         prices.select(*ZONES.values(), hours.dt.replace_time_zone("UTC"))

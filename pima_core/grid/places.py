@@ -40,7 +40,7 @@ class Places:
 
     @property
     def keys(self) -> list[tuple[str, str]]:
-        """The kind and name of each; a hub may share its name with a zone."""
+        """The kind and name of each."""
         return list(zip(self.kinds, self.names, strict=True))
 
     @property

@@ -38,14 +38,6 @@ class Moment:
     parts: Matrix
     """$/MWh that each of them adds at each bus, shaped (constraints, buses)."""
 
-    def causes(self, bus: int, count: int) -> list[tuple[str, float]]:
-        """The constraints that move a bus's price the most, and then the rest of them together."""
-        parts = self.parts[:, bus]
-        largest = np.argsort(-np.abs(parts), kind="stable")[:count].tolist()
-        named = [(self.binding["constraint"][k], float(parts[k])) for k in largest]
-        named.append(("all others", float(parts.sum() - parts[largest].sum())))
-        return [(name, part) for name, part in named if abs(part) >= 0.005]
-
 
 @dataclass(frozen=True, eq=False)
 class Day:
@@ -93,22 +85,9 @@ class Day:
     def places(self) -> Places:
         return Places.of(self.grid)
 
-    @cached_property
-    def zones(self) -> Places:
-        """The places without the hubs."""
-        return Places.of(replace(self.grid, hubs=()))
-
     def place_prices(self, periods: Periods, part: Matrix | None = None) -> Matrix:
         """Prices, or a part of them, shaped (periods, places)."""
         return self.places.prices(periods.lmp if part is None else part, periods.load_mw)
-
-    def zonal(self, periods: Periods, part: Matrix | None = None) -> Matrix:
-        """The same, shaped (periods, zones)."""
-        return self.place_prices(periods, part)[:, self.places.is_zone]
-
-    def hub_prices(self, periods: Periods) -> Matrix:
-        """Shaped (periods, hubs)."""
-        return self.place_prices(periods)[:, ~self.places.is_zone]
 
     def rows_of(self, market: str, period: int) -> Rows:
         """The network and constraints of one of a market's periods."""
@@ -228,7 +207,3 @@ class Day:
         """Such as 17:05, with an offset in the hour that the clocks repeat."""
         moment = time if isinstance(time, datetime) else as_datetime(time)
         return self.study.clock.label(moment).partition(" ")[2]
-
-    def elapsed_h(self, times: np.ndarray) -> Vector:
-        """Hours since the day began."""
-        return np.asarray((times - self.hours.times[0]) / np.timedelta64(1, "h"))

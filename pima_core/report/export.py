@@ -1,5 +1,6 @@
 """A day's prices in NYISO's format, its books, and what each unit made of it."""
 
+import logging
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,6 +12,7 @@ from pima_core.arrays import Matrix
 from pima_core.errors import InputError
 from pima_core.formats.nyiso_prices import write_prices
 from pima_core.report.day import Day
+from pima_core.settlement.books import imbalance
 from pima_core.settlement.records import Periods
 from pima_core.study.store.store import TIME
 
@@ -24,14 +26,15 @@ _FILES = (
     *(f"{table}.parquet" for table in (*_STORED, "generators", "costs", "settlement")),
 )
 
+logger = logging.getLogger(__name__)
+
 
 def export_day(day: Day, folder: Path) -> None:
     """Price files are named as NYISO names its own: `20200812damlbmp_zone.csv`, and so on.
 
     They replace all that an earlier export of the day left, and only once all are written.
     """
-    if day.mixed:
-        raise InputError(f"Nothing was exported, as the books would mix runs. {day.mixed[0]}")
+    _check_books(day)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(".partial", ".pima-", folder) as scratch:
         staging = Path(scratch)
@@ -50,16 +53,21 @@ def export_day(day: Day, folder: Path) -> None:
                 (staging / name).replace(target)
 
 
+def _check_books(day: Day) -> None:
+    if day.mixed:
+        raise InputError(f"Nothing was exported, as the books would mix runs. {day.mixed[0]}")
+    if missing := imbalance(day.books):
+        fault = f"the books of {day.operating_day} are out by ${missing:,.2f}"
+        if outdated := day.study.stale(day.operating_day):
+            raise InputError(f"Nothing was exported, as {fault}. {outdated[0]}")
+        logger.warning("In the export, %s. Look for answers that are not certified.", fault)
+
+
 def _prices(day: Day, periods: Periods) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Hubs are listed with the zones; one that has a zone's name is marked."""
+    """Hubs are listed after the zones."""
     parts = {"lmp": periods.lmp, "losses": periods.losses, "congestion": periods.congestion}
-    zones = set(day.zones.names)
-    names = [
-        f"{name} (hub)" if kind == "hub" and name in zones else name
-        for kind, name in day.places.keys
-    ]
     means = {name: day.place_prices(periods, part) for name, part in parts.items()}
-    yield "zone", _long(periods, names, means)
+    yield "zone", _long(periods, day.places.names, means)
     yield "gen", _long(periods, day.grid.buses.names, parts)
 
 

@@ -1,18 +1,18 @@
 """Reads both markets of a day from the store, and finds out whether they belong together."""
 
 import json
-from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date
 
 import numpy as np
 
 from pima_core.arrays import Mask, Matrix, Vector
+from pima_core.grid.losses import within_islands
 from pima_core.grid.rows import Rows
 from pima_core.grid.scenarios import ColumnMap, with_scenario
 from pima_core.settlement.markets import Hours, Outturn, TwoMarkets
 from pima_core.settlement.records import RECORDS, Periods, Tables
-from pima_core.study.clock import as_datetime, as_numpy
+from pima_core.study.clock import as_numpy
 from pima_core.study.day_ahead.commit import usable_commitment
 from pima_core.study.days.replay import is_stale
 from pima_core.study.runner import StudyRunner
@@ -34,7 +34,7 @@ def read_markets(study: StudyRunner, day: date) -> tuple[TwoMarkets, list[str]]:
     later, later_keys = _tables(study, day, REPLAY, {name: f"interval_{name}" for name in RECORDS})
     day_ahead = Periods.of(ahead, grid, 60, hours.times)
     real_time = Periods.of(later, grid, 5)
-    outturn, curtailable = _outturn(study, hours, real_time)
+    outturn, curtailable = _outturn(study, day, hours, real_time)
     guaranteed = ~curtailable
     if (stores := study.system.units.stores) is not None:
         guaranteed[stores.generator] = False
@@ -94,36 +94,32 @@ def _start_cost(study: StudyRunner, tables: Tables) -> Vector:
     return np.asarray((started * units.start_cost + stopped * units.stop_cost) * units.committable)
 
 
-def _outturn(study: StudyRunner, hours: Hours, real_time: Periods) -> tuple[Outturn, Mask]:
+def _outturn(
+    study: StudyRunner, day: date, hours: Hours, real_time: Periods
+) -> tuple[Outturn, Mask]:
     """From the actuals. Also the units that count as curtailable in either market."""
+    names, actuals, _ = study.inputs.day_actuals(day)
+    actuals = actuals[np.searchsorted(study.inputs.intervals(day), real_time.times)]
     hour, rows = hours.of(real_time.times), []
     available = np.zeros(real_time.dispatch_mw.shape)
     curtailable = np.any([each.grid.generators.curtailable for each in hours.rows], axis=0)
     for each in np.unique(hour):
-        times = [as_datetime(time) for time in real_time.times[hour == each]]
-        columns, values = _actuals(study, hours.rows[each], times)
+        columns, given = ColumnMap.of(hours.rows[each].grid, names), actuals[hour == each]
+        values = np.where(np.isnan(given), columns.forecast, given)
         available[hour == each] = columns.own_limits_mw(values)[1]
         curtailable |= columns.curtailable
         rows += _networks(hours.rows[each], columns, values)
     return Outturn(rows, available), curtailable
 
 
-def _actuals(
-    study: StudyRunner, forecast: Rows, times: Sequence[datetime]
-) -> tuple[ColumnMap, Matrix]:
-    """An interval that has none keeps its forecast."""
-    series = study.system.actual
-    columns = ColumnMap.of(forecast.grid, series.columns if series else ())
-    actuals = [study.inputs.actual(time) for time in times]
-    return columns, np.array([columns.forecast if a is None else a.values[0] for a in actuals])
-
-
 def _networks(forecast: Rows, columns: ColumnMap, values: Matrix) -> list[Rows]:
     """Per interval of an hour; those with the same outages and ratings share one."""
     chosen = [k for k, name in enumerate(columns.names) if name.startswith(("out:", "rating:"))]
-    names = [columns.names[k] for k in chosen]
+    names, planned = [columns.names[k] for k in chosen], forecast.grid
     known = {tuple(columns.forecast[chosen]): forecast}
     for row in values[:, chosen]:
         if tuple(row) not in known:
-            known[tuple(row)] = Rows(with_scenario(forecast.grid, names, row), forecast.rules)
+            grid = with_scenario(planned, names, row)
+            losses = grid.losses and within_islands(grid.losses, planned, grid)
+            known[tuple(row)] = Rows(replace(grid, losses=losses), forecast.rules)
     return [known[tuple(row)] for row in values[:, chosen]]

@@ -19,6 +19,7 @@ import polars as pl
 
 from pima_core.arrays import Indices, Matrix, Vector
 from pima_core.errors import InputError
+from pima_core.grid.losses import price_parts
 from pima_core.grid.rows import Rows
 from pima_core.settlement.markets import TwoMarkets
 
@@ -44,7 +45,8 @@ def _day_ahead(day: TwoMarkets) -> Iterator[pl.DataFrame]:
             driven = -price @ rows.offset_mw(binding["row"].to_numpy())
             yield _entries("phase shifters", "all", day_ahead=driven)
         if (losses := rows.grid.losses) is not None:
-            bought = lmp[hour] @ losses.drawn_mw + _energy_price(rows, lmp[hour]) @ losses.credit_mw
+            energy = price_parts(rows.grid, lmp[hour]).energy
+            bought = lmp[hour] @ losses.drawn_mw + energy @ losses.credit_mw
             yield _entries("losses", "all", day_ahead=-bought)
 
 
@@ -66,7 +68,7 @@ def _real_time(day: TwoMarkets, planned_mw: Matrix) -> Iterator[pl.DataFrame]:
             yield _entries(kinds, binding["constraint"], real_time=rent)
         if (rows.network.island != forecast.network.island).any():
             exported = entering if losses is None else losses.delivery * entering - losses.credit_mw
-            value = _energy_price(rows, np.nan_to_num(periods.lmp[some])) @ exported
+            value = np.nan_to_num(price_parts(rows.grid, periods.lmp[some]).energy) @ exported
             yield _entries("outages", "islands", real_time=value.sum() * periods.length_h)
 
 
@@ -75,14 +77,6 @@ def _cut_off(day: TwoMarkets, deviation_mw: Matrix) -> Iterator[pl.DataFrame]:
     unpriced = np.isnan(day.real_time.lmp)
     if refunded := day.settled_lmp[1][unpriced] @ deviation_mw[unpriced]:
         yield _entries("outages", "islands", real_time=-refunded * day.real_time.length_h)
-
-
-def _energy_price(rows: Rows, lmp: Matrix) -> Matrix:
-    """λ by bus. An island that real time splits off has a reference whose delivery is not 1."""
-    network, losses = rows.network, rows.grid.losses
-    reference = np.r_[network.reference, 0][network.island]
-    delivered = lmp if losses is None else lmp / losses.delivery
-    return np.where(network.island >= 0, delivered[..., reference], 0.0)
 
 
 def _row_flows(rows: Rows, ids: Indices, entering_mw: Vector) -> Vector:

@@ -24,7 +24,7 @@ def explain_price(result: "Result", bus: str | int, scenario: str | int = 0) -> 
     or a row from 0.
     """
     case = _scenario_row(result, scenario)
-    problem, lmp = result.problem, result.lmp[case]
+    problem, lmp = result.problem_of(case), result.lmp[case]
     at, weights = _weighted_buses(problem.grid, str(bus))
     priced = ~np.isnan(lmp[at]) & (weights > 0)
     if not priced.any():

@@ -1,8 +1,7 @@
-"""What is kept of a cleared hour or interval, so that it can be settled later."""
+"""A market's stored tables read back as arrays, so that it can be settled."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -10,9 +9,6 @@ import polars as pl
 from pima_core.arrays import Indices, Matrix, Times, Vector
 from pima_core.errors import InputError
 from pima_core.grid.model import Grid
-
-if TYPE_CHECKING:
-    pass
 
 _ARRAYS = {
     "lmp": (["bus"], True, {"lmp": "lmp", "congestion": "congestion", "losses": "losses"}),

@@ -98,3 +98,20 @@ def test_a_hubs_price_is_explained_like_a_buss():
     ]
     with pytest.raises(InputError, match=r'not a bus or hub of this result\. Did you mean "east"'):
         explain_price(result, "eats")
+
+
+def test_a_scenario_with_a_line_out_is_explained_on_the_grid_that_is_left():
+    # With line 1-2 out, all that the cheap unit makes takes the full line.
+    result = Market(triangle()).clear(pl.DataFrame({"out:1": [0, 1]}))
+    assert explain_price(result, 3, 1).row(1) == ("branch 2", approx(-1), approx(30), approx(30))
+
+
+def test_losses_are_a_component_of_their_own():
+    # Half of the 1 MW lost is drawn at each end, so 100 MW flow, and a further MW loses 2 %.
+    grid = build([0, 99.5], [(0, 0, 200, 10)], [(0, 1, 0.1, np.inf)])
+    lossy = replace(grid, branches=replace(grid.branches, resistance_per_mw=np.array([1e-4])))
+    why = explain_price(Market(lossy, Rules(losses=True)).clear(), 2)
+    assert why["component", "price_per_mwh"].rows() == [
+        ("energy", approx(10)),
+        ("losses", approx(0.2, abs=1e-4)),
+    ]

@@ -7,6 +7,7 @@ import pytest
 
 from pima_core.errors import InputError
 from pima_core.study.errors import DamagedFile
+from pima_core.study.store import files
 from pima_core.study.store.steps import REPLAY, Step, is_whole
 from pima_core.study.store.store import Store
 from tests.study.test_nothing_lost import failing
@@ -113,3 +114,10 @@ def test_a_table_left_by_a_run_that_was_cut_off_is_noticed_and_removed(store, mo
     assert not is_whole(store, DAY, REPLAY)
     publish(store, "without", "table")
     assert is_whole(store, DAY, REPLAY) and store.days("awards") == []
+
+
+def test_a_large_table_is_written_in_groups_and_comes_back_whole(store, monkeypatch):
+    monkeypatch.setattr(files, "_GROUP_ROWS", 2)
+    store.write(DAY, "file", "key", {"table": ROWS.cast({"name": pl.Categorical})})
+    assert pq.read_metadata(store.path("table", DAY, "file")).num_row_groups == 2
+    assert store.load("table", DAY, "file").frame.equals(ROWS)

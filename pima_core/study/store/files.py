@@ -15,6 +15,8 @@ from pima_core.study.errors import DamagedFile
 
 _KEY, _LAYOUT = b"pima.key", b"pima.layout"
 _SEAL, _SEAL_DIGITS = b"pima crc32 ", 8
+_GROUP_ROWS = 250_000
+"""Names are spelled out for so many rows at a time, which bounds the memory of a large write."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,21 +30,25 @@ class Stored:
 def write_file(path: Path, frame: pl.DataFrame, key: str) -> None:
     """Enums are stored as plain strings, so that the files of all days have one schema."""
     named = [name for name, kind in frame.schema.items() if kind in (pl.Enum, pl.Categorical)]
-    plain = frame.cast(dict.fromkeys(named, pl.String))
-    rows = plain.to_arrow(compat_level=pl.CompatLevel.oldest())
-    rows = rows.replace_schema_metadata({_KEY: key, _LAYOUT: _layout(rows)})
+    as_text = dict.fromkeys(named, pl.String)
+
+    def arrow(rows: pl.DataFrame) -> pa.Table:
+        return rows.cast(as_text).to_arrow(compat_level=pl.CompatLevel.oldest())
+
+    schema = arrow(frame.clear()).schema.with_metadata({_KEY: key, _LAYOUT: _layout(frame)})
     sink = pa.BufferOutputStream()
     # Dictionaries of measured numbers, and statistics of anything but time, double the time that
     # a write takes, and neither shrink a file nor let a reader skip any of it.
     with pq.ParquetWriter(
         sink,
-        rows.schema,
+        schema,
         compression="zstd",
-        use_dictionary=_repeating(plain.schema),
+        use_dictionary=_repeating(frame.schema),
         write_statistics=["time"],
         write_page_checksum=True,
     ) as writer:
-        writer.write_table(rows)
+        for start in range(0, max(len(frame), 1), _GROUP_ROWS):
+            writer.write_table(arrow(frame.slice(start, _GROUP_ROWS)))
         writer.add_key_value_metadata({"pima.seal": _SEAL + b"0" * _SEAL_DIGITS})
     contents = bytearray(sink.getvalue())
     digits, checksum = _seal(contents)
@@ -59,10 +65,11 @@ def read_file(path: Path) -> Stored | None:
     try:
         rows = pq.ParquetFile(contents, page_checksum_verification=True).read(use_threads=False)
         metadata = rows.schema.metadata or {}
-        if metadata[_LAYOUT] != _layout(rows):
+        frame = pl.DataFrame(rows)
+        if metadata[_LAYOUT] != _layout(frame):
             raise ValueError("its columns or rows are not those written")
-        return Stored(pl.DataFrame(rows), metadata[_KEY].decode())
-    except (OSError, ValueError, KeyError, pa.ArrowException) as error:
+        return Stored(frame, metadata[_KEY].decode())
+    except (OSError, ValueError, KeyError, pa.ArrowException, pl.exceptions.PolarsError) as error:
         raise DamagedFile(f"{path} is damaged. Run the command that made it again.") from error
 
 
@@ -105,10 +112,10 @@ def _seal(contents: bytes | bytearray) -> tuple[slice, bytes]:
     return slice(start, stop), b"%08x" % zlib.crc32(view[stop:], zlib.crc32(view[:start]))
 
 
-def _layout(rows: pa.Table) -> bytes:
+def _layout(frame: pl.DataFrame) -> bytes:
     """Parquet's checksums cover the pages but not the footer, which names and counts them."""
-    nulls = [column.null_count for column in rows.columns]
-    return json.dumps([rows.num_rows, rows.column_names, nulls]).encode()
+    nulls = [column.null_count() for column in frame]
+    return json.dumps([len(frame), frame.columns, nulls]).encode()
 
 
 def _write_through(path: Path, contents: bytes | bytearray) -> None:
