@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -344,4 +344,18 @@ def _given(values: Matrix, column: Indices, otherwise: Vector | Mask) -> Matrix:
 
 
 def _columns_of(kind: str, names: Sequence[str], position: dict[str, int]) -> Indices:
-    return np.array([position.get(f"{kind}:{name}", -1) for name in names], dtype=np.int64)
+    """Per name, its column of that kind, or −1. There are far fewer columns than names."""
+    given = [(c[len(kind) + 1 :], k) for c, k in position.items() if c.startswith(f"{kind}:")]
+    if not given:
+        return np.full(len(names), -1)
+    numbers, which = _numbered(tuple(names))
+    column = np.full(len(numbers) + 1, -1)
+    column[[numbers.get(name, -1) for name, _ in given]] = [k for _, k in given]
+    return column[which]
+
+
+@lru_cache(maxsize=32)
+def _numbered(names: tuple[str, ...]) -> tuple[dict[str, int], Indices]:
+    """A number for each distinct name, and those numbers in the names' order."""
+    numbers = {name: k for k, name in enumerate(dict.fromkeys(names))}
+    return numbers, np.array([numbers[name] for name in names], dtype=np.int64)
