@@ -59,3 +59,13 @@ deployments:
     work_pool:
       name: pima
       work_queue_name: day-ahead
+
+  # With [serve] simulate = true, each scheduled day-ahead run queues one of these, by this name.
+  - name: pool
+    entrypoint: pima_flows.simulate.simulate
+    tags: [pima]
+    parameters:
+      study: "{{ $PIMA_STUDY }}"
+    work_pool:
+      name: pima
+      work_queue_name: day-ahead

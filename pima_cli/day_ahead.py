@@ -5,13 +5,13 @@ from typing import TYPE_CHECKING
 
 from pima_cli import terminal
 from pima_cli.options import StudyPath
-from pima_cli.running import Date, Hours, parse_hours, prefect_server, watching
+from pima_cli.running import Date, Hours, To, hours_by_day, prefect_server, show, watching
 
 if TYPE_CHECKING:
     from pima_core.study.runner import StudyRunner
 
 
-def day_ahead(study: StudyPath, date: Date, hours: Hours = None) -> None:
+def day_ahead(study: StudyPath, date: Date, hours: Hours = None, to: To = None) -> None:
     """Commit a day's units, then sample and train for each hour. A rerun skips finished work.
 
     Example: pima day-ahead my-study --date 2020-08-12 --hours 7,17
@@ -19,21 +19,19 @@ def day_ahead(study: StudyPath, date: Date, hours: Hours = None) -> None:
     from pima_core.study.runner import StudyRunner
 
     opened = StudyRunner.open(study)
-    day, only = opened.parse_date(date), parse_hours(hours)
-    opened.hours(day, only)
-    opened.require_day(day)
+    days = hours_by_day(opened, date, to, hours)
     with prefect_server(opened):
-        infeasible = run_day_ahead(opened, day, only)
-    terminal.finish(infeasible)
+        without_answer = sum(run_day_ahead(opened, day, only) for day, only in days.items())
+    terminal.finish(without_answer)
 
 
 def run_day_ahead(study: "StudyRunner", day: Day, hours: list[int] | None) -> int:
-    """Run the flow and show its table; gives the number of infeasible hours."""
+    """Run the flow and show its table; gives the number of hours with no answer."""
     from pima_flows.day_ahead import day_ahead as flow
-    from pima_flows.summary_lines import commitment_lines, training_lines
+    from pima_flows.summary_lines import commitment_lines, training_lines, unanswered
 
     with watching(f"Day ahead for {day}"):
         done = flow(str(study.path), str(day), hours)
     lines = commitment_lines(done.commitment) | training_lines(done.models)
-    terminal.show(f"Day ahead, {day}", lines | {"Files": str(study.store_folder)})
-    return done.commitment.outcome.infeasible
+    show(study, day, f"Day ahead, {day}", lines | {"Files": str(study.store_folder)})
+    return unanswered(done.commitment.outcome)

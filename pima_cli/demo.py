@@ -10,6 +10,7 @@ from pima_cli.day_ahead import run_day_ahead
 from pima_cli.real_time import run_real_time
 from pima_cli.replay import run_replay
 from pima_cli.running import prefect_server
+from pima_cli.simulate import run_simulate
 from pima_core.errors import InputError, suggestion
 
 
@@ -22,10 +23,12 @@ def demo(
         typer.Option(metavar="DIR", help="The study's folder. Default: pima-demo/EXAMPLE."),
     ] = None,
 ) -> None:
-    """Do the whole job on an example: commit a day, train, clear real time, write the report.
+    """Do the whole job on an example: commit, train, clear, simulate days, write the report.
 
     Example: pima demo texas2000 --out texas
     """
+    from pima_core.study.days.plan import DaysRequest
+
     from pima_core.study.config.examples import EXAMPLES, write_example
     from pima_core.study.runner import StudyRunner
 
@@ -41,10 +44,11 @@ def demo(
         terminal.say(note)
 
     with prefect_server(study):
-        infeasible = run_day_ahead(study, plan.day, list(plan.hours))
+        without_answer = run_day_ahead(study, plan.day, list(plan.hours))
         if study.system.actual is not None:
-            infeasible += run_replay(study, plan.day, list(plan.hours))
-        infeasible += run_real_time(study, plan.at, draw=plan.draw)
+            without_answer += run_replay(study, plan.day, list(plan.hours))
+        without_answer += run_real_time(study, plan.at, draw=plan.draw)
+        without_answer += run_simulate(study, DaysRequest(plan.day))
 
     from pima_core.report.day_page import write_report
 
@@ -52,4 +56,4 @@ def demo(
         report = write_report(study, plan.day, study.folder / "report.html", progress)
     terminal.say("Open the report in a browser:")
     terminal.say(str(report.absolute()))
-    terminal.finish(infeasible)
+    terminal.finish(without_answer)

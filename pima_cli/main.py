@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from pima_cli import terminal
+from pima_cli.backtest import backtest
 from pima_cli.check import check
 from pima_cli.day_ahead import day_ahead
 from pima_cli.demo import demo
@@ -17,6 +18,7 @@ from pima_cli.real_time import real_time
 from pima_cli.replay import replay
 from pima_cli.report import report
 from pima_cli.serve import serve
+from pima_cli.simulate import simulate
 from pima_cli.solve import solve
 from pima_core.errors import InputError
 
@@ -27,7 +29,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, init, check, solve, day_ahead, real_time, replay, report, evaluate, serve):
+for command in (
+    demo,
+    init,
+    check,
+    solve,
+    day_ahead,
+    real_time,
+    replay,
+    simulate,
+    backtest,
+    report,
+    evaluate,
+    serve,
+):
     app.command()(command)
 
 
@@ -46,7 +61,7 @@ def pima(
 ) -> None:
     """Certified dispatch and locational marginal prices for thousands of scenarios.
 
-    Exit status: 0 done; 2 bad input; 3 done, but some scenario is infeasible; 1 anything else.
+    Exit status: 0 done; 2 bad input; 3 done, but some scenario has no answer; 1 anything else.
 
     Example: pima demo
     """

@@ -7,7 +7,7 @@ import typer
 
 from pima_cli import terminal
 from pima_cli.options import Flows, MethodName, StudyPath
-from pima_cli.running import prefect_server, watching
+from pima_cli.running import prefect_server, require_folder, show, watching
 from pima_core.errors import InputError
 
 if TYPE_CHECKING:
@@ -42,10 +42,9 @@ def real_time(
     if flows and out is None:
         raise InputError("--flows adds a table to those of --out. Give --out DIR too.")
     opened.check_run(opened.parse_time(at), scenarios, draw, method)
-    if out is not None:
-        _require_folder(out)
+    require_folder(out)
     with prefect_server(opened):
-        infeasible = run_real_time(
+        without_answer = run_real_time(
             opened,
             at,
             scenarios=scenarios and str(scenarios.absolute()),
@@ -54,21 +53,17 @@ def real_time(
             out=out and str(out.absolute()),
             flows=flows,
         )
-    terminal.finish(infeasible)
+    terminal.finish(without_answer)
 
 
 def run_real_time(study: "StudyRunner", at: str, **options: Any) -> int:
-    """Run the flow and show its table; gives the number of infeasible scenarios."""
+    """Run the flow and show its table; gives the number of scenarios with no answer."""
     from pima_flows.real_time import real_time as flow
-    from pima_flows.summary_lines import run_lines
+    from pima_flows.summary_lines import run_lines, unanswered
 
-    label = study.clock.label(study.parse_time(at))
+    time = study.parse_time(at)
+    label = study.clock.label(time)
     with watching(f"Real time at {label}"):
         summary = flow(str(study.path), at, **options)
-    terminal.show(f"Real time, {label}", run_lines(summary))
-    return summary.outcome.infeasible
-
-
-def _require_folder(out: Path) -> None:
-    if any(place.exists() and not place.is_dir() for place in (out, *out.parents)):
-        raise InputError(f"--out: {out} is a file, or lies under one. Name a folder.")
+    show(study, study.clock.day_of(time), f"Real time, {label}", run_lines(summary))
+    return unanswered(summary.outcome)

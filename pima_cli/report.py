@@ -7,6 +7,7 @@ import typer
 
 from pima_cli import terminal
 from pima_cli.options import StudyPath
+from pima_cli.running import show
 
 
 def report(
@@ -45,4 +46,4 @@ def report(
         moment = None if at is None else opened.parse_time(at if has_date else f"{day} {at}")
         write_report(opened, day, out, say, moment, export)
     files = {"Report": str(out)} | ({} if export is None else {"Prices and books": str(export)})
-    terminal.show(f"{opened.name}, {day}", files)
+    show(opened, day, f"{opened.name}, {day}", files)

@@ -6,6 +6,8 @@ import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -19,6 +21,9 @@ if TYPE_CHECKING:
 INTERRUPTED = 130
 
 Date = Annotated[str, typer.Option(metavar="YYYY-MM-DD", help="The operating day.")]
+To = Annotated[
+    str | None, typer.Option(metavar="YYYY-MM-DD", help="Go on, day by day, to this one.")
+]
 Hours = Annotated[
     str | None,
     typer.Option(metavar="LIST", help="Hours of the local clock, as in 7,17 or 6-9. Default: all."),
@@ -39,6 +44,33 @@ def parse_hours(typed: str | None) -> list[int] | None:
             )
         hours.update(span)
     return sorted(hours)
+
+
+def parse_days(study: "StudyRunner", first: str, last: str | None) -> list[date]:
+    """Those of --date and --to, each of which has a forecast."""
+    return study.days(study.parse_date(first), None if last is None else study.parse_date(last))
+
+
+def hours_by_day(
+    study: "StudyRunner", first: str, last: str | None, hours: str | None
+) -> dict[date, list[int] | None]:
+    """Among several days, one whose clocks skip an hour of --hours does the rest."""
+    only, days = parse_hours(hours), parse_days(study, first, last)
+    chosen = {day: (len(days) > 1 and study.clock.shown_on(day, only)) or only for day in days}
+    for day, each in chosen.items():
+        study.hours(day, each)
+    return chosen
+
+
+def require_folder(out: Path | None) -> None:
+    """Refuses, before any work, an --out that could not be written to."""
+    if out and any(place.exists() and not place.is_dir() for place in (out, *out.parents)):
+        raise InputError(f"--out: {out} is a file, or lies under one. Name a folder.")
+
+
+def show(study: "StudyRunner", day: date, title: str, lines: dict[str, str]) -> None:
+    """The table that a run ends with, and in it whatever of the day is out of date."""
+    terminal.show(title, [*lines.items(), *(("Out of date", why) for why in study.stale(day))])
 
 
 @contextmanager

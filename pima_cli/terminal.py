@@ -76,9 +76,9 @@ def progress(title: str) -> Iterator[Callable[[str], None]]:
     yield now_and_then
 
 
-def finish(infeasible: int) -> None:
+def finish(without_answer: int) -> None:
     """Ends with a status of its own if any scenario had no answer."""
-    if infeasible:
+    if without_answer:
         raise typer.Exit(INFEASIBLE)
 
 

@@ -11,7 +11,7 @@ import pima_core as pima
 from pima_cli.main import app
 
 SIGNATURES = {
-    "read_grid": "path",
+    "read_grid": "path, reserves=False",
     "Market": "grid, rules=None",
     "Market.clear": "self, scenarios=None, model=None, method='certified', threads=None",
     "train": "market, scenarios, seed=0",
@@ -24,10 +24,13 @@ COMMANDS = {
     "demo": "[example] [--out]",
     "init": "example folder",
     "check": "source [--scenarios]",
-    "solve": "case --out [--scenarios] [--method] [--flows] [--buses] [--summary-only]",
-    "day-ahead": "study --date [--hours]",
+    "solve": "case --out [--scenarios] [--method] [--flows] [--buses] [--summary-only] "
+    "[--reserves] [--losses]",
+    "day-ahead": "study --date [--hours] [--to]",
     "real-time": "study --at [--scenarios] [--draw] [--method] [--out] [--flows]",
-    "replay": "study --date [--hours]",
+    "replay": "study --date [--hours] [--to]",
+    "simulate": "study --date [--scenarios] [--draw] [--detail] [--out] [--to]",
+    "backtest": "study --date --to --out [--draw]",
     "report": "study --date --out [--at] [--export]",
     "evaluate": "study --out",
     "serve": "study [--port]",

@@ -6,16 +6,16 @@ user's file goes into one.
 
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from prefect.artifacts import create_table_artifact
 from prefect.events import emit_event
 
-from pima_core.results.summaries import Outcome
+from pima_core.results.summaries import BindingConstraint, Outcome
 from pima_core.study.runner import StudyRunner
-from pima_core.study.summaries import RunSummary
-from pima_flows.summary_lines import Lines, binding_rows
+from pima_core.study.summaries import RunSummary, SimulationSummary
+from pima_flows.summary_lines import Lines, binding_rows, unanswered
 from pima_tasks.policy import say
 
 LOAD_SHED = "pima.load.shed"
@@ -40,11 +40,13 @@ def publish_table(study: StudyRunner, key: str, description: str, rows: list[Lin
         create_table_artifact(list(rows), f"{slug(study.name)}-{key}", description)
 
 
-def publish_results(study: StudyRunner, key: str, lines: Lines, outcome: Outcome) -> None:
+def publish_results(
+    study: StudyRunner, key: str, lines: Lines, binding: Sequence[BindingConstraint] = ()
+) -> None:
     """A run's figures and its binding constraints."""
     rows = [{"Figure": name, "Value": value} for name, value in lines.items()]
     publish_table(study, key, "Results", rows)
-    publish_table(study, f"{key}-constraints", "Binding constraints", binding_rows(outcome))
+    publish_table(study, f"{key}-constraints", "Binding constraints", binding_rows(binding))
 
 
 def warn(warnings: Iterable[str]) -> None:
@@ -54,13 +56,25 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def announce_outcome(study: StudyRunner, outcome: Outcome, **context: str) -> None:
-    """Emit the events for shed load and for infeasible cases, where there are any."""
+    """Emit the events for shed load and for cases with no answer, where there are any."""
     if outcome.shedding and outcome.shed_mw:
         shed = {"count": outcome.shedding, "max_mw": outcome.shed_mw.high}
         _emit(study, LOAD_SHED, {**context, **shed, "of": outcome.count})
-    if outcome.infeasible:
-        infeasible = {"count": outcome.infeasible, "causes": dict(outcome.causes)}
+    if unanswered(outcome):
+        infeasible = {"count": unanswered(outcome), "causes": dict(outcome.causes)}
         _emit(study, INFEASIBLE, {**context, **infeasible, "of": outcome.count})
+
+
+def announce_days(study: StudyRunner, summary: SimulationSummary) -> None:
+    """The same two events, counting whole days."""
+    context = {"flow": "simulate", "date": str(summary.day), "run": summary.id, "of": summary.count}
+    chance, energy = summary.shed_probability, summary.shed_mwh
+    if chance and chance.value and energy:
+        count = round(chance.value * (summary.count - summary.unanswered))
+        _emit(study, LOAD_SHED, {**context, "count": count, "mean_mwh": energy.mean})
+    if summary.unanswered:
+        causes = dict(summary.causes)
+        _emit(study, INFEASIBLE, {**context, "count": summary.unanswered, "causes": causes})
 
 
 def announce_model(study: StudyRunner, summary: RunSummary, **context: str) -> None:

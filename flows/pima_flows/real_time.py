@@ -66,7 +66,7 @@ def real_time(
         opened.discard_run(run)
 
     dashboard.warn(summary.warnings)
-    dashboard.publish_results(opened, "real-time", run_lines(summary), summary.outcome)
+    dashboard.publish_results(opened, "real-time", run_lines(summary), summary.outcome.binding)
     if not summary.reused:
         context = {"flow": "real-time", "at": interval.isoformat(), "run": summary.id}
         dashboard.announce_outcome(opened, summary.outcome, **context)

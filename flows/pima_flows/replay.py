@@ -5,6 +5,7 @@ from pathlib import Path
 from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import ReplaySummary
 from pima_flows import dashboard
+from pima_flows.reports import publish_report
 from pima_flows.study_flow import study_flow
 from pima_flows.summary_lines import replay_lines
 from pima_flows.workers import run_alone
@@ -25,7 +26,8 @@ def replay(study: str, date: str, hours: list[int] | None = None) -> ReplaySumma
     summary = run_alone(replay_day, study=opened.path, day=day, hours=hours)
 
     dashboard.warn(summary.warnings)
-    dashboard.publish_results(opened, "replay", replay_lines(summary), summary.outcome)
+    dashboard.publish_results(opened, "replay", replay_lines(summary), summary.outcome.binding)
     if not summary.reused:
         dashboard.announce_outcome(opened, summary.outcome, flow="replay", date=str(day))
+    publish_report(opened, day)
     return summary

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from datetime import date
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
@@ -12,12 +13,20 @@ from prefect.states import Failed
 from pima_core.errors import InputError
 from pima_core.study.errors import MissingCommitment
 from pima_core.study.runner import StudyRunner
+from pima_flows.today import scheduled_day
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 BAD_INPUT = "BadInput"
 NO_COMMITMENT = "NoCommitment"
+
+
+def day_of_run(study: StudyRunner, typed: str | None) -> date:
+    """The day that a run names, or else that of its place in the schedule."""
+    if typed is None:
+        return scheduled_day(study, flow_run.get_scheduled_start_time())
+    return study.parse_date(typed)
 
 
 def study_flow(

@@ -1,11 +1,12 @@
 """Fanning tasks out over local threads or processes, or over a Dask cluster."""
 
+import itertools
 import logging
 import multiprocessing
 import os
 import signal
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import Any, TypeVar, cast
@@ -33,18 +34,32 @@ class Workers:
     """A task runner that has been started."""
 
     runner: TaskRunner[Any]
+    urgent: bool
 
-    def map(self, task: Task[..., R], calls: Sequence[dict[str, Any]], title: str) -> list[R]:
-        """The results in the order of `calls`; several get a progress bar in the dashboard."""
+    def map(
+        self, task: Task[..., R], calls: Sequence[dict[str, Any]], title: str, done: int = 0
+    ) -> list[R]:
+        """The results in the order of `calls`. `done` more were finished by an earlier run."""
         futures = [self.runner.submit(task, call) for call in calls]
-        if len(futures) == 1:
-            return [futures[0].result()]
-        bar = cast(UUID, create_progress_artifact(0, description=title))
-        for done, future in enumerate(as_completed(futures), 1):
-            future.result()
-            update_progress_artifact(bar, 100 * done / len(futures))
-            say(f"{title}: {done} of {len(futures)}")
+        if len(futures) > 1 or not self.urgent:  # One urgent task cannot wait for a bar.
+            advance = progress_bar(title, done + len(futures), done)
+            for future in as_completed(futures):
+                future.result()
+                advance()
         return [future.result() for future in futures]
+
+
+def progress_bar(title: str, total: int, done: int = 0) -> Callable[[], None]:
+    """Shows a bar in the dashboard, and gives the function that moves it on by one."""
+    bar = cast(UUID, create_progress_artifact(100 * done / total, description=title))
+    counter = itertools.count(done + 1)
+
+    def advance() -> None:
+        count = next(counter)
+        update_progress_artifact(bar, 100 * count / total)
+        say(f"{title}: {count} of {total}")
+
+    return advance
 
 
 def run_alone(task: Task[..., R], **parameters: Any) -> R:
@@ -64,13 +79,17 @@ def study_workers(study: StudyRunner, tasks: int, urgent: bool = False) -> Itera
         runner = None
         if study.settings.workers.dask_scheduler and not (urgent and tasks == 1):
             runner = _join_cluster(study, urgent, stack)
-        yield Workers(runner or stack.enter_context(_started(_local_runner(study, tasks))))
+        yield Workers(runner or stack.enter_context(_started(_local_runner(study, tasks))), urgent)
+
+
+def local_count(study: StudyRunner) -> int:
+    """How many threads or processes the study may use on this machine."""
+    return study.settings.workers.count or min(_cores(), _MOST_BY_DEFAULT)
 
 
 def _local_runner(study: StudyRunner, tasks: int) -> TaskRunner[Any]:
-    settings = study.settings.workers
-    count = min(tasks, settings.count or min(_cores(), _MOST_BY_DEFAULT))
-    if settings.kind == "processes" and tasks > 1:
+    count = min(tasks, local_count(study))
+    if study.settings.workers.kind == "processes" and tasks > 1:
         return ProcessPoolTaskRunner(max_workers=count, initializer=_start_worker_process)
     return ThreadPoolTaskRunner(max_workers=count)
 

@@ -11,7 +11,7 @@ from tests.formats.case_files import CASES, edited
 from tests.formats.new_york_files import write_downloads
 
 COMMANDS = ["demo", "init", "check", "solve", "day-ahead", "real-time", "replay"]
-COMMANDS += ["report", "evaluate", "serve"]
+COMMANDS += ["simulate", "backtest", "report", "evaluate", "serve"]
 
 
 def test_the_version_is_the_packages(pima):

@@ -57,3 +57,16 @@ def prepared(_prepared, tmp_path):
         return write_settings(shutil.copytree(_prepared, tmp_path / folder), **sections)
 
     return copy
+
+
+@pytest.fixture
+def pima(capsys):
+    """Runs a command in this process; gives its exit status and all that it printed."""
+    from pima_cli.main import main
+
+    def call(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return stop.value.code, "".join(capsys.readouterr())
+
+    return call

@@ -1,5 +1,6 @@
 """Running `pima` as a user would, and asking a Prefect server what happened."""
 
+import json
 import os
 import re
 import signal
@@ -190,3 +191,20 @@ def assert_same_results(study, other):
     assert sorted(ours) == sorted(theirs)
     for path, frame in ours.items():
         assert_frame_equal(frame, theirs[path], check_exact=True)
+
+
+def tables(api, run):
+    found = [artifact for artifact in api.artifacts(run) if artifact["type"] == "table"]
+    return {artifact["key"]: json.loads(artifact["data"]) for artifact in found}
+
+
+def figures(rows):
+    return {row["Figure"]: row["Value"] for row in rows}
+
+
+def bars(api, run):
+    return {
+        each["description"]: each["data"]
+        for each in api.artifacts(run)
+        if each["type"] == "progress"
+    }

@@ -1,28 +1,16 @@
 """The commands that run flows, as a user meets them."""
 
 import socket
+from datetime import date
 
 import polars as pl
 import pytest
 
-from pima_cli.main import main
-from pima_cli.running import parse_hours
+from pima_cli.running import hours_by_day, parse_hours
 from pima_core.errors import InputError
 from pima_core.study.runner import StudyRunner
 from tests.flows.harness import living, run, started, stored, until
-from tests.studies import AT, DAY, write_settings
-
-
-@pytest.fixture
-def pima(capsys):
-    """Runs a command in this process; gives its exit status and all that it printed."""
-
-    def call(*arguments):
-        with pytest.raises(SystemExit) as stop:
-            main([str(argument) for argument in arguments])
-        return stop.value.code, "".join(capsys.readouterr())
-
-    return call
+from tests.studies import AT, DAY, write_settings, write_study
 
 
 @pytest.mark.parametrize(
@@ -37,6 +25,14 @@ def test_hours_are_read_as_people_type_them(typed, hours):
 def test_other_hours_are_refused(typed):
     with pytest.raises(InputError, match="--hours"):
         parse_hours(typed)
+
+
+def test_among_several_days_the_hour_that_the_clocks_skip_is_passed_over(tmp_path):
+    study = StudyRunner.open(write_study(tmp_path, day=date(2021, 3, 14)))
+    chosen = hours_by_day(study, "2021-03-13", "2021-03-15", "1-3")
+    assert list(chosen.values()) == [[1, 2, 3], [1, 3], [1, 2, 3]]
+    with pytest.raises(InputError, match="clocks skip"):
+        hours_by_day(study, "2021-03-14", None, "1-3")
 
 
 @pytest.mark.parametrize(
@@ -56,6 +52,23 @@ def test_other_hours_are_refused(typed):
         ("real-time . --at 2021-11-05T17:05 --scenarios units.csv", "units.csv"),
         ("real-time . --at 2021-11-05T17:05 --out case.m/results", "lies under"),
         ("real-time . --at 2021-11-05T17:05 --flows", "--out"),
+        ("day-ahead . --date 2021-11-05 --to 2021-11-04", "before"),
+        ("day-ahead . --date 2021-11-05 --to tomorrow", "not a date"),
+        ("day-ahead . --date 2021-11-05 --to 2199-12-31", "no forecast"),
+        ("day-ahead . --date 2021-11-05 --to 2021-11-06 --hours 7,24", "no hour 24"),
+        ("replay . --date 2021-11-05 --to 2021-11-06", "no commitment for 2021-11-06"),
+        ("simulate . --date 2021-11-05 --to 2021-11-06", "no commitment for 2021-11-06"),
+        ("simulate . --date 2021-11-05 --draw 0", "--draw"),
+        ("simulate . --date 2021-11-05 --draw 5 --scenarios units.csv", "not both"),
+        ("simulate . --date 2021-11-05 --scenarios units.csv", "units.csv"),
+        ("simulate . --date 2021-11-05 --detail 3", "--out"),
+        ("simulate . --date 2021-11-05 --detail , --out days", "no scenario was named"),
+        ("simulate . --date 2021-11-05 --draw 5 --detail 3,5 --out days", '"5"'),
+        ("simulate . --date 2021-11-05 --out case.m", "is a file"),
+        ("backtest . --date 2021-11-05 --to 2021-11-04 --out scores", "before"),
+        ("backtest . --date 2021-11-05 --to 2021-12-04 --out scores", "no forecast"),
+        ("backtest . --date 2021-11-05 --to 2021-11-06 --draw 0 --out scores", "--draw"),
+        ("backtest . --date 2021-11-05 --to 2021-11-06 --out case.m", "is a file"),
         ("serve .", "not a cron schedule"),
         ("demo texas200", 'Did you mean "texas2000"'),
         ("demo --out .", "already exists"),
@@ -134,6 +147,7 @@ def test_a_demo_certifies_every_scenario_and_ends_with_its_report(tmp_path, exam
     assert said.splitlines()[-1] == str(study.with_name("report.html"))
     assert study.with_name("report.html").stat().st_size
     summary = stored(study, "summary")
+    assert stored(study, "days")["certified"].to_list() == [True] * 1000
     assert summary["certified"].sum() == len(summary) == 10_000
     if example == "texas2000":
         assert summary["curtailed_mw"].mean() > 100

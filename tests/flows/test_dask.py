@@ -1,35 +1,48 @@
 """A real scheduler and two worker processes, on loopback."""
 
+import re
 import socket
 from contextlib import ExitStack
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from distributed import Client
+from pima_core.study.days.plan import PART_DAYS
 
 from pima_core.errors import InputError
 from pima_flows.day_ahead import day_ahead
 from pima_flows.real_time import real_time
+from pima_flows.simulate import simulate
 from tests.flows.harness import assert_same_results, run, started, stored, until
 from tests.studies import AT, DAY, write_study
 
-LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
+MANUAL = (Path(__file__).parents[2] / "docs" / "production.md").read_text(encoding="utf-8")
+
+
+def documented(role, address=""):
+    """The manual's command, on free ports and for one process."""
+    line = re.search(rf"^dask {role} .*(?= &)", MANUAL, re.MULTILINE)[0]
+    line = line.replace("tcp://127.0.0.1:8786", address).replace("--nworkers 2", "--no-nanny")
+    return re.sub(r"\b878[67]\b", "0", line).split()
 
 
 @pytest.fixture
 def cluster(tmp_path):
     """The workers are told nothing of the study or of Prefect's server."""
     with ExitStack() as stack:
-        command = ("dask", "scheduler", "--port", "0", *LOOPBACK)
-        scheduler = stack.enter_context(started(*command, folder=tmp_path))
+        scheduler = stack.enter_context(started(*documented("scheduler"), folder=tmp_path))
         address = scheduler.says(r"tcp://127\.0\.0\.1:\d+")[0]
-        command = ("dask", "worker", address, "--nthreads", "1", "--no-nanny", *LOOPBACK)
+        command = documented("worker", address)
         workers = {
             name: stack.enter_context(started(*command, "--name", name, folder=tmp_path))
             for name in ("first", "second")
         }
         client = stack.enter_context(Client(address, set_as_default=False))
         client.wait_for_workers(2)
+        processes = [each for one in (scheduler, *workers.values()) for each in one.family()]
+        sockets = [each for process in processes for each in process.net_connections()]
+        assert {each.laddr.ip for each in sockets if each.status == "LISTEN"} == {"127.0.0.1"}
         yield SimpleNamespace(address=address, workers=workers, client=client)
 
 
@@ -41,7 +54,9 @@ def kill_a_busy_worker(cluster, task):
     cluster.workers["first"].process.kill()
 
 
-def test_a_batch_equals_the_local_one_though_a_worker_is_killed(connected, prepared, cluster):
+def test_a_batch_and_simulated_days_equal_the_local_ones_though_a_worker_is_killed(
+    connected, prepared, cluster
+):
     local = prepared("local", workers={"batch": 50})
     remote = prepared("remote", workers={"batch": 50, "dask_scheduler": cluster.address})
     real_time(str(local), AT, draw=1000)
@@ -53,6 +68,10 @@ def test_a_batch_equals_the_local_one_though_a_worker_is_killed(connected, prepa
         assert program.status() == 0, program.output
     assert "this machine" not in program.output
     assert len(stored(remote, "summary")) == 1000
+
+    for study in (local, remote):
+        simulate(str(study), str(DAY), draw=PART_DAYS + 1)
+    assert "simulate part 1" in cluster.workers["second"].output
     assert_same_results(remote, local)
 
 

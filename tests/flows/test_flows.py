@@ -1,7 +1,6 @@
 """The flows, called from Python and seen through a real server."""
 
 import errno
-import json
 from collections import Counter
 
 import pytest
@@ -11,17 +10,9 @@ from pima_core.study.runner import StudyRunner
 from pima_flows.day_ahead import day_ahead
 from pima_flows.real_time import real_time
 from pima_flows.replay import replay
-from tests.flows.harness import assert_same_results, stored, until
+from pima_flows.simulate import simulate
+from tests.flows.harness import assert_same_results, bars, figures, stored, tables, until
 from tests.studies import AT, DAY, write_study
-
-
-def tables(api, run):
-    found = [artifact for artifact in api.artifacts(run) if artifact["type"] == "table"]
-    return {artifact["key"]: json.loads(artifact["data"]) for artifact in found}
-
-
-def figures(rows):
-    return {row["Figure"]: row["Value"] for row in rows}
 
 
 def test_day_ahead_shows_its_commitment_progress_and_accuracy(connected, tmp_path):
@@ -34,11 +25,7 @@ def test_day_ahead_shows_its_commitment_progress_and_accuracy(connected, tmp_pat
     assert commitment["Commitment cost"] == f"{done.commitment.cost:,.0f} $"
     assert commitment["Gap"].endswith("%")
     assert [row["Hour"] for row in shown["d-a-b-one-accuracy"]] == [f"{DAY} 07:00", f"{DAY} 17:00"]
-    bars = [each for each in connected.artifacts(run) if each["type"] == "progress"]
-    assert {bar["description"]: bar["data"] for bar in bars} == {
-        "Hours sampled": 100,
-        "Hours trained": 100,
-    }
+    assert bars(connected, run) == {"Hours sampled": 100, "Hours trained": 100}
     until(lambda: f"train {DAY} 17:00" in [task["name"] for task in connected.tasks(run)], "tasks")
 
     again = day_ahead(str(study), str(DAY), [7, 17])
@@ -136,9 +123,10 @@ def test_results_do_not_depend_on_the_number_of_workers(connected, prepared, kin
 def test_the_flows_keep_the_parameters_that_deployments_name():
     assert {
         f"{flow.fn.__module__}.{flow.fn.__name__}": " ".join(flow.parameters.properties)
-        for flow in (day_ahead, real_time, replay)
+        for flow in (day_ahead, real_time, replay, simulate)
     } == {
         "pima_flows.day_ahead.day_ahead": "study date hours",
         "pima_flows.real_time.real_time": "study at scenarios draw method out flows",
         "pima_flows.replay.replay": "study date hours",
+        "pima_flows.simulate.simulate": "study date scenarios draw detail out several_days",
     }

@@ -28,7 +28,12 @@ BAD_FILES = {
 def served(tmp_path_factory):
     """A study that nobody has committed, with files that came before the server did."""
     # A sixth field gives seconds, which spares the test up to a minute.
-    settings = {"day_ahead_cron": "* * * * * */20", "today": str(TODAY), "hours": [17]}
+    settings = {
+        "day_ahead_cron": "* * * * * */20",
+        "today": str(TODAY),
+        "hours": [17],
+        "reports": False,
+    }
     study = write_study(tmp_path_factory.mktemp("served"), serve=settings)
     inbox = study.parent / "inbox"
     inbox.mkdir()

@@ -58,3 +58,15 @@ def test_every_five_minutes_the_interval_of_the_moment_is_cleared(prepared):
         [tick] = api.ended("five buses real-time")
     assert (tick["state_name"], tick["auto_scheduled"]) == ("Completed", True)
     assert stored(study, "summary")["date"].to_list() == [DAY] * 20
+
+
+def test_simulated_days_follow_the_day_ahead_that_was_missed(tmp_path):
+    settings = {"today": "2021-11-04", "hours": [], "simulate": True, "simulate_draw": 20}
+    study = write_study(tmp_path, serve={"day_ahead_cron": "0 0 * * *", **settings})
+    with serving(study) as (program, api):
+        [run] = api.ended(f"simulate {DAY}")
+        assert run["state_name"] == "Completed"
+        assert program.press_ctrl_c() == 0
+    assert len(stored(study, "days").filter(date=DAY)) == 20
+    assert (tmp_path / "reports" / f"{DAY}.html").exists()
+    assert "Traceback" not in program.output

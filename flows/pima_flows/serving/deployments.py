@@ -18,10 +18,13 @@ from pima_flows.day_ahead import day_ahead
 from pima_flows.real_time import real_time
 from pima_flows.replay import replay
 from pima_flows.serving.timetable import SCENARIOS_READY, schedules
+from pima_flows.simulate import simulate
 
 logger = logging.getLogger(__name__)
 
-FLOWS: dict[str, Flow[..., Any]] = {flow.name: flow for flow in (day_ahead, real_time, replay)}
+FLOWS: dict[str, Flow[..., Any]] = {
+    flow.name: flow for flow in (day_ahead, real_time, replay, simulate)
+}
 
 
 def register(study: StudyRunner, client: SyncPrefectClient) -> dict[str, UUID]:

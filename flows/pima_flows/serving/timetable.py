@@ -6,6 +6,7 @@ from prefect.schedules import Cron, Schedule
 
 from pima_core.errors import InputError
 from pima_core.study.runner import StudyRunner
+from pima_flows.reports import REPORTS
 from pima_flows.today import data_day
 
 INBOX = "inbox"
@@ -35,11 +36,14 @@ def timetable(study: StudyRunner) -> dict[str, str]:
     inbox, found = study.folder / INBOX, schedules(study)
     if inbox.exists() and not inbox.is_dir():
         raise InputError(f"{inbox} is a file, and the inbox must be a folder. Move the file.")
-    daily = found.get("day-ahead")
+    daily, settings = found.get("day-ahead"), study.settings.serve
+    days = f"{settings.simulate_draw:,} after each day ahead"
     return {
         "Today": str(data_day(study, datetime.now(UTC))),
         "Day ahead": f"{daily.cron} in {daily.timezone}" if daily else "not scheduled",
+        "Simulated days": days if daily and settings.simulate else "not scheduled",
         "Every five minutes": "yes" if "real-time" in found else "no",
         "Inbox": str(inbox),
+        "Reports": str(study.folder / REPORTS) if settings.reports else "none",
         "Event": SCENARIOS_READY,
     }

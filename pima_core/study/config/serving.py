@@ -18,6 +18,9 @@ class Serve(Section):
     every_five_minutes: bool = False
     draw: Whole = Field(default=1000, ge=0, le=MAX_DRAW)
     today: Day | None = None
+    simulate: bool = False
+    simulate_draw: Whole = Field(default=1000, ge=1, le=MAX_DRAW)
+    reports: bool = True
 
     @field_validator("day_ahead_cron")
     @classmethod
