@@ -59,7 +59,7 @@ def test_a_requirement_counts_the_thermal_units_of_its_zones(load):
 
 
 def test_fuels_name_who_may_hold_a_product_and_no_steps_make_it_hard(load):
-    text = f'{SPIN}fuels = ["Natural Gas", "WND"]\n{EAST}shortage_steps = []\n'
+    text = f'{SPIN}fuels = ["Natural Gas", "WND", "nuclear"]\n{EAST}shortage_steps = []\n'
     reserves = load(text).system.grid.reserves
     assert np.flatnonzero(reserves.eligible[0]).tolist() == [GAS, 3, 4]
     assert reserves.requirements[0].shortage_steps == ()
@@ -103,7 +103,8 @@ def steps(*pairs):
         (SPIN + EAST.replace("Spin", "spun"), 'line 11: "spun" is not a product.*mean "spin"'),
         (EAST, 'line 8: "Spin" is not a product of this study. It has none'),
         (SPIN, "line 6: no requirement asks for these products"),
-        (f'{SPIN}fuels = ["peet"]\n{EAST}', 'line 9: "peet" is not a fuel of this grid'),
+        (f'{SPIN}fuels = ["nuclear"]\n{EAST}', 'line 9: "nuclear" is not a fuel of this grid'),
+        (f'{SPIN}fuels = ["gas", "peet"]\n{EAST}', 'line 9: "peet" is not a fuel of this grid'),
         (f'{SPIN}direction = "down"\noffline = true\n{EAST}', "line 6: .*cannot move down"),
         (f"{SPIN}minuets = 5", 'line 9: "minuets".*mean "minutes"'),
         (SPIN.replace("[[", "[").replace("]]", "]"), "line 6: .*in double brackets"),

@@ -17,7 +17,7 @@ def with_market(file: StudyFile, system: System) -> System:
     settings, grid, units = file.settings, system.grid, system.units
     notes = list(system.notes)
     if settings.losses.marginal:
-        _require_resistances(file, grid)
+        notes += _lossless(file, grid)
     if not settings.commitment.start_categories:
         units = replace(units, start_costs=None)
     elif units.start_costs is None:
@@ -29,14 +29,18 @@ def with_market(file: StudyFile, system: System) -> System:
     return with_reserves(file, system)
 
 
-def _require_resistances(file: StudyFile, grid: Grid) -> None:
+def _lossless(file: StudyFile, grid: Grid) -> list[str]:
+    """Refuses losses with no resistances, but in New York's example, which turns them on itself."""
     resistance = grid.branches.resistance_per_mw
-    if resistance is None or not resistance[grid.live_branches].any():
-        cause = (
-            "losses need the branches' resistances, and this grid has none. Give them (BR_R in a "
-            'case, "R" in branch.csv), or turn this off.'
-        )
-        raise file.fault(("losses", "marginal"), cause)
+    if resistance is not None and resistance[grid.live_branches].any():
+        return []
+    if file.settings.data.source == "new-york":
+        return ["branch_prop.csv has no resistances in BR_R, so nothing is lost."]
+    cause = (
+        "losses need the branches' resistances, and this grid has none. Give them (BR_R in a case, "
+        '"R" in branch.csv), or turn this off.'
+    )
+    raise file.fault(("losses", "marginal"), cause)
 
 
 def _hub(file: StudyFile, grid: Grid, location: Location, hub: HubBuses) -> Hub:

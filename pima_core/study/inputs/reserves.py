@@ -6,7 +6,7 @@ import numpy as np
 
 from pima_core.arrays import Mask
 from pima_core.errors import InputError, suggestion
-from pima_core.formats.fuels import fuel_name
+from pima_core.formats.fuels import KNOWN, fuel_name
 from pima_core.formats.matpower import read_grid
 from pima_core.formats.series import listed
 from pima_core.formats.table import folded
@@ -98,6 +98,9 @@ def _product(
     if given.fuels is not None:
         known = sorted(set(generators.fuels) - {""})
         named = list(dict.fromkeys(map(fuel_name, given.fuels)))
+        if set(named) & set(known):
+            # A list may name a real fuel that this grid happens to lack.
+            named = [fuel for fuel in named if fuel in known or fuel not in KNOWN]
         found = positions(file, (*location, "fuels"), named, known, "fuel")
         may = np.isin(generators.fuels, [known[fuel] for fuel in found])
     up, minutes = given.direction == "up", given.minutes or np.inf
