@@ -130,6 +130,7 @@ def test_a_calm_forecast_has_smaller_errors_and_the_sun_does_not_shine_at_night(
     inputs = persistent_past(tiny(**HISTORY), days=30)
     hourly, actual = inputs.system.forecast.values.copy(), inputs.system.actual.values.copy()
     hourly[-24:-12, 0] = 2.0
+    hourly[:, 1] *= np.repeat(np.random.default_rng(2).uniform(0.5, 1.5, 30), 24)
     hourly[np.arange(len(hourly)) % 24 < 6, 1] = 0.0
     actual[np.arange(len(actual)) % 288 < 72, 1] = 0.0
     values = drawn(with_past(inputs, hourly, actual)).values

@@ -91,6 +91,9 @@ class PastErrors:
             )
             basis = _closest_basis(told, seen, source)
             expected[:, column], residuals[column] = _fit(*basis, seen, chances)
+            # The slopes and the smoothing act on the whole day, but nights must stay dark.
+            dark = ~seen.any(axis=0) & np.repeat(told[-1] == 0, PER_HOUR)
+            expected[dark, column] = residuals[column][:, dark] = 0.0
         return cls(
             columns,
             expected,
