@@ -9,6 +9,7 @@ from pima_core.formats.nyiso_prices import read_prices
 from pima_core.report.day import Day
 from pima_core.report.export import export_day
 from pima_core.settlement.books import imbalance
+from pima_core.study.days.plan import DaysRequest
 from pima_core.study.runner import StudyRunner
 from tests.studies import CASE, DAY, write_study
 
@@ -92,6 +93,16 @@ def test_the_store_trades_and_is_not_made_whole(day):
     assert store["mwh"] == approx(day.table("interval_storage")["mw"].sum() / 12)
     assert store["energy_revenue"] > 0
     assert store["make_whole"] == 0 and not day.stored.guaranteed[-1]
+
+
+def test_simulating_the_actuals_pays_each_unit_what_the_books_do(day):
+    actuals = pl.read_csv(day.study.folder / "actual.csv")
+    stamps = day.table("intervals")["time"].dt.strftime("%Y-%m-%dT%H:%MZ").to_list()
+    scenario = actuals.filter(pl.col("time").is_in(stamps)).with_columns(scenario=pl.lit("actual"))
+    simulated = day.study.simulated_days(DaysRequest(DAY, scenario)).table("generators")
+    paid = day.generators["energy_revenue"] + day.generators["reserve_revenue"]
+    assert simulated["settlement"].to_list() == approx(paid.to_list(), abs=0.04)
+    assert simulated["cost"].to_list() == approx(day.generators["cost"].to_list(), abs=0.01)
 
 
 def test_the_parts_of_each_markets_cost_add_up_to_what_it_stored(day):

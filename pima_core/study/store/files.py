@@ -30,10 +30,10 @@ class Stored:
 def write_file(path: Path, frame: pl.DataFrame, key: str) -> None:
     """Enums are stored as plain strings, so that the files of all days have one schema."""
     named = [name for name, kind in frame.schema.items() if kind in (pl.Enum, pl.Categorical)]
-    as_text = dict.fromkeys(named, pl.String)
 
     def arrow(rows: pl.DataFrame) -> pa.Table:
-        return rows.cast(as_text).to_arrow(compat_level=pl.CompatLevel.oldest())
+        plain = rows.with_columns(rows[name].cast(pl.String) for name in named)
+        return plain.to_arrow(compat_level=pl.CompatLevel.oldest())
 
     schema = arrow(frame.clear()).schema.with_metadata({_KEY: key, _LAYOUT: _layout(frame)})
     sink = pa.BufferOutputStream()
