@@ -15,23 +15,36 @@ function constraintTerms(prices, periods, bus) {
       terms.get(row).size += Math.abs(value);
     });
   });
-  return [...terms.values()].filter(({ size }) => size >= HALF_A_CENT).sort((a, b) => b.size - a.size);
+  return [...terms.values()]
+    .filter(({ size }) => size >= HALF_A_CENT)
+    .sort((a, b) => b.size - a.size);
 }
 
 /** A panel as in charts.py. Constraints past the colours are drawn as one. */
 function busPanel(data, prices, market, bus) {
-  const periods = data.markets[market], parts = periods.map((period) => prices.at(period, bus));
+  const periods = data.markets[market],
+    parts = periods.map((period) => prices.at(period, bus));
   const series = (kind, name, colour, value) => ({
-    kind, name, colour, values: parts.map((each, place) => each && value(each, place)),
+    kind,
+    name,
+    colour,
+    values: parts.map((each, place) => each && value(each, place)),
   });
   const terms = constraintTerms(prices, periods, bus);
   const others = terms.splice(CONSTRAINT_COLOURS.length);
   const stack = [
     series("stack", "Losses", GREEN, ({ losses }) => losses),
     ...terms.map(({ row, values }, k) =>
-      series("stack", data.constraints[row].name, CONSTRAINT_COLOURS[k], (_, place) => values[place])),
+      series(
+        "stack",
+        data.constraints[row].name,
+        CONSTRAINT_COLOURS[k],
+        (_, place) => values[place],
+      ),
+    ),
     series("stack", "Other constraints", GREY, (_, place) =>
-      others.reduce((sum, { values }) => sum + values[place], 0)),
+      others.reduce((sum, { values }) => sum + values[place], 0),
+    ),
     series("stack", UNEXPLAINED, "#ddcc77", ({ rest }) => rest),
   ].filter(({ values }) => values.some((value) => Math.abs(value) >= HALF_A_CENT));
   const planned = data.markets["day ahead"].map((period) => prices.at(period, bus)?.price ?? null);
@@ -44,7 +57,9 @@ function busPanel(data, prices, market, bus) {
     series: [
       series("stack", "Energy", PALE, ({ energy }) => energy),
       ...stack,
-      ...(market === "real time" ? [{ kind: "dashes", name: "Day ahead", colour: BLUE, values: planned }] : []),
+      ...(market === "real time"
+        ? [{ kind: "dashes", name: "Day ahead", colour: BLUE, values: planned }]
+        : []),
       series("line", "Price", INK, ({ price }) => price),
     ],
   };
@@ -54,7 +69,10 @@ function busPanel(data, prices, market, bus) {
 function busRows(data, prices, period, bus) {
   const parts = prices.at(period, bus);
   if (!parts) return [];
-  const terms = period.rows.map((row, k) => [data.constraints[row].name, prices.term(period, k, bus)]);
+  const terms = period.rows.map((row, k) => [
+    data.constraints[row].name,
+    prices.term(period, k, bus),
+  ]);
   terms.sort(([, a], [, b]) => Math.abs(b) - Math.abs(a));
   const added = [["Losses", parts.losses], ...terms, [UNEXPLAINED, parts.rest]]
     .filter(([, value]) => Math.abs(value) >= HALF_A_CENT)

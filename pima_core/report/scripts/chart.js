@@ -39,8 +39,12 @@ class Plot {
   }
 
   async draw() {
-    const { axis, panel } = this, count = axis.slots.length;
-    const shown = bySlot(panel.series.filter(({ name }) => !this.hidden.has(name)), count);
+    const { axis, panel } = this,
+      count = axis.slots.length;
+    const shown = bySlot(
+      panel.series.filter(({ name }) => !this.hidden.has(name)),
+      count,
+    );
     const lists = shown.flatMap(({ highs, lows }) => (lows ? [highs, lows] : [highs]));
     const values = sortedNumbers(lists.flat());
     // A stack's edges repeat its base, so its scale follows the lines that are drawn over it.
@@ -61,7 +65,12 @@ class Plot {
     }
     // Left to itself, the library would magnify the rounding in a series that is flat.
     const flat = high - low < 0.01 && (panel.spiky || Math.abs(high) < 0.01);
-    await Plotly.react(this.area, traces, this.layout(flat ? [low - 0.1, high + 1] : range), PLOT_CONFIG);
+    await Plotly.react(
+      this.area,
+      traces,
+      this.layout(flat ? [low - 0.1, high + 1] : range),
+      PLOT_CONFIG,
+    );
   }
 
   layout(range) {
@@ -89,7 +98,9 @@ class Plot {
         spikecolor: GREY,
       },
       yaxis: {
-        ...(range ? { range } : { autorange: true, rangemode: this.panel.spiky ? "normal" : "tozero" }),
+        ...(range
+          ? { range }
+          : { autorange: true, rangemode: this.panel.spiky ? "normal" : "tozero" }),
         tickformat: ",~r",
         automargin: true,
         gridcolor: "#e8eaee",
@@ -99,9 +110,21 @@ class Plot {
   }
 
   uprights() {
-    const upright = (at, line) => ({ type: "line", x0: at, x1: at, yref: "paper", y0: 0, y1: 1, line });
-    const marks = this.panel.marks.map(({ at, colour }) => upright(at, { color: colour, width: 2 }));
-    return this.cursor ? [...marks, upright(this.cursor, { color: INK, width: 1, dash: "dot" })] : marks;
+    const upright = (at, line) => ({
+      type: "line",
+      x0: at,
+      x1: at,
+      yref: "paper",
+      y0: 0,
+      y1: 1,
+      line,
+    });
+    const marks = this.panel.marks.map(({ at, colour }) =>
+      upright(at, { color: colour, width: 2 }),
+    );
+    return this.cursor
+      ? [...marks, upright(this.cursor, { color: INK, width: 1, dash: "dot" })]
+      : marks;
   }
 
   /** Shows where the map's slider stands. */
@@ -117,7 +140,8 @@ class Plot {
     const longest = Math.max(...ticks.map((tick) => tick.length));
     const most = (this.area.clientWidth - 60) / (7 * longest + 22);
     const fits = (stride) =>
-      slots.filter((slot) => slot >= from && slot <= to && counts[slot] % stride === 0).length <= most;
+      slots.filter((slot) => slot >= from && slot <= to && counts[slot] % stride === 0).length <=
+      most;
     const stride = strides.find(fits) ?? strides.at(-1);
     const ticked = slots.filter((slot) => counts[slot] % stride === 0);
     return {
@@ -138,7 +162,8 @@ class Plot {
 /** Fills a figure from the chart that it holds, and lets its list choose among the views. */
 async function drawChart(figure) {
   const { axis, views } = await unpack(figure.querySelector("script"));
-  const chooser = figure.querySelector("select"), holder = figure.querySelector(".panels");
+  const chooser = figure.querySelector("select"),
+    holder = figure.querySelector(".panels");
   const plots = [];
   const show = async () => {
     const panels = views[chooser?.selectedIndex ?? 0];

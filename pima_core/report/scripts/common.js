@@ -1,8 +1,14 @@
 // What every script of a page uses: its packed data, numbers, elements and the library's settings.
 
-const INK = "#1c2430", GREY = "#6b7480", PALE = "#d5d9df";
-const BLUE = "#0072B2", SKY = "#56B4E9", GREEN = "#009E73";
-const ORANGE = "#E69F00", VERMILION = "#D55E00", PURPLE = "#CC79A7";
+const INK = "#1c2430",
+  GREY = "#6b7480",
+  PALE = "#d5d9df";
+const BLUE = "#0072B2",
+  SKY = "#56B4E9",
+  GREEN = "#009E73";
+const ORANGE = "#E69F00",
+  VERMILION = "#D55E00",
+  PURPLE = "#CC79A7";
 
 // The buttons are listed, since the library's own set has one that uploads the chart.
 const PLOT_CONFIG = {
@@ -32,11 +38,13 @@ async function unpack(holder) {
   return (await inflate(holder.textContent)).json();
 }
 
-const numberFormats = [0, 1, 2, 3].map((decimals) =>
-  new Intl.NumberFormat("en-US", {
-    minimumFractionDigits: decimals,
-    maximumFractionDigits: decimals,
-  }));
+const numberFormats = [0, 1, 2, 3].map(
+  (decimals) =>
+    new Intl.NumberFormat("en-US", {
+      minimumFractionDigits: decimals,
+      maximumFractionDigits: decimals,
+    }),
+);
 
 /** As the tables write it: thousands marked, a true minus sign, and a dash for no value. */
 function number(value, decimals = 0) {

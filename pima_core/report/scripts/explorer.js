@@ -17,11 +17,21 @@ class Explorer {
     this.plot = new Plot(this.parts.day, data.axis);
   }
 
-  get market() { return this.parts.market.value; }
-  get periods() { return this.data.markets[this.market]; }
-  get slot() { return this.parts.slider.valueAsNumber; }
-  get slotsPerPeriod() { return this.data.axis.slots.length / this.periods.length; }
-  get period() { return this.periods[this.slot / this.slotsPerPeriod]; }
+  get market() {
+    return this.parts.market.value;
+  }
+  get periods() {
+    return this.data.markets[this.market];
+  }
+  get slot() {
+    return this.parts.slider.valueAsNumber;
+  }
+  get slotsPerPeriod() {
+    return this.data.axis.slots.length / this.periods.length;
+  }
+  get period() {
+    return this.periods[this.slot / this.slotsPerPeriod];
+  }
 
   async start() {
     const { market, slider, colour, fixed, find, names, dearest, cheapest } = this.parts;
@@ -31,16 +41,21 @@ class Explorer {
     await this.redraw();
 
     names.append(...this.data.buses.names.map((value) => element("option", { value })));
-    market.onchange = () => this.moveTo(this.slot) || this.redraw();
+    const goTo = (slot) => {
+      this.moveTo(slot);
+      this.redraw();
+    };
+    market.onchange = () => goTo(this.slot);
     slider.oninput = colour.onchange = fixed.onchange = () => this.redraw();
     dearest.onclick = () => this.choose(this.extreme(1));
     cheapest.onclick = () => this.choose(this.extreme(-1));
     find.onchange = () => this.findBus(find.value.trim().toLowerCase());
-    this.plot.area.on("plotly_click", ({ points }) => this.moveTo(points[0].x) || this.redraw());
+    this.plot.area.on("plotly_click", ({ points }) => goTo(points[0].x));
   }
 
   moveTo(slot) {
-    const step = this.slotsPerPeriod, max = this.data.axis.slots.length - step;
+    const step = this.slotsPerPeriod,
+      max = this.data.axis.slots.length - step;
     Object.assign(this.parts.slider, { max, step, value: slot - (slot % step) });
   }
 
@@ -53,7 +68,7 @@ class Explorer {
   extreme(sign) {
     const values = this.prices.atBuses(this.period, "price").map((price) => sign * price);
     const found = values.indexOf(sortedNumbers(values).at(-1));
-    return found < 0 ? this.bus ?? 0 : found;
+    return found < 0 ? (this.bus ?? 0) : found;
   }
 
   /** By its whole name, or else its name less the label, or else any part. */
@@ -82,7 +97,8 @@ class Explorer {
   }
 
   dayScale(part) {
-    const key = `${this.market} ${part}`, stride = Math.ceil(this.prices.busCount / SAMPLED_BUSES);
+    const key = `${this.market} ${part}`,
+      stride = Math.ceil(this.prices.busCount / SAMPLED_BUSES);
     if (!this.dayScales.has(key)) {
       const values = this.periods.flatMap((period) => this.prices.atBuses(period, part, stride));
       this.dayScales.set(key, colourScale(values, part !== "price"));
@@ -91,19 +107,23 @@ class Explorer {
   }
 
   drawMap() {
-    const { period, parts } = this, part = parts.colour.value;
+    const { period, parts } = this,
+      part = parts.colour.value;
     const values = this.prices.atBuses(period, part);
     const scale = parts.fixed.checked ? this.dayScale(part) : colourScale(values, part !== "price");
-    const name = parts.colour.selectedOptions[0].text, sorted = sortedNumbers(values);
+    const name = parts.colour.selectedOptions[0].text,
+      sorted = sortedNumbers(values);
     parts.slider.ariaValueText = parts.time.textContent = this.data.axis.slots[this.slot];
     parts.status.textContent = this.status(name, sorted);
     showColourKey(parts.key, scale, sorted);
     parts.key.style.visibility = period ? "" : "hidden";
-    parts.binding.replaceChildren(...(period?.rows ?? []).map((row, k) => {
-      const { name, where } = this.data.constraints[row];
-      const mw = [period.flow_mw[k], period.limit_mw[k]].map((each) => number(each, 1));
-      return tableRow([name, number(period.shadow_price[k], 2), ...mw, where], 1);
-    }));
+    parts.binding.replaceChildren(
+      ...(period?.rows ?? []).map((row, k) => {
+        const { name, where } = this.data.constraints[row];
+        const mw = [period.flow_mw[k], period.limit_mw[k]].map((each) => number(each, 1));
+        return tableRow([name, number(period.shadow_price[k], 2), ...mw, where], 1);
+      }),
+    );
     parts.binding.closest(".scroll").hidden = !period?.rows.length;
     return this.map.show(period, values, scale, name, this.bus);
   }

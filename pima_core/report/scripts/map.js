@@ -10,8 +10,13 @@ class GridMap {
     Object.assign(this, { canvas, area, data, onBus });
     const { names, zones, x, y } = data.buses;
     this.everyBus = [...names.keys()];
-    this.labels = names.map((name, bus) => `<b>${asText(`Bus ${name}`)}</b><br>${asText(`Zone ${zones[bus]}`)}`);
-    const axis = (places) => ({ range: [-0.05, sortedNumbers(places).at(-1) + 0.05], visible: false });
+    this.labels = names.map(
+      (name, bus) => `<b>${asText(`Bus ${name}`)}</b><br>${asText(`Zone ${zones[bus]}`)}`,
+    );
+    const axis = (places) => ({
+      range: [-0.05, sortedNumbers(places).at(-1) + 0.05],
+      visible: false,
+    });
     this.layout = {
       ...PLOT_LAYOUT,
       margin: { l: 0, r: 0, t: 0, b: 0 },
@@ -26,13 +31,15 @@ class GridMap {
 
   /** `values` has one for each bus, NaN where there is none, and `name` says what they are. */
   async show(period, values, scale, name, chosenBus) {
-    const first = !this.area.layout, { x, y } = this.data.buses;
+    const first = !this.area.layout,
+      { x, y } = this.data.buses;
     // The most unusual values are painted last, so that no crowd hides them.
     const away = values.map((value) => Math.abs(value - scale.middle) || 0);
     this.order = [...this.everyBus].sort((a, b) => away[a] - away[b]);
     this.colours = values.map((value) => (Number.isNaN(value) ? "#eceef1" : shade(value, scale)));
 
-    const figure = (value) => (Number.isNaN(value) ? "No price" : `${name}: <b>${number(value, 2)}</b> $/MWh`);
+    const figure = (value) =>
+      Number.isNaN(value) ? "No price" : `${name}: <b>${number(value, 2)}</b> $/MWh`;
     const text = values.map((value, bus) => `${this.labels[bus]}<br>${figure(value)}`);
     const ring = { symbol: "circle-open", size: 22, color: INK, line: { width: 2 } };
     const traces = [
@@ -49,7 +56,8 @@ class GridMap {
     this.area.on("plotly_click", ({ points }) => this.onBus(points[0].customdata));
     this.area.on("plotly_relayout", () => this.paint());
     this.area.on("plotly_relayouting", (moved) => {
-      const range = (axis) => [0, 1].map((end) => moved[`${axis}.range[${end}]`] ?? this.area.layout[axis].range[end]);
+      const range = (axis) =>
+        [0, 1].map((end) => moved[`${axis}.range[${end}]`] ?? this.area.layout[axis].range[end]);
       if (this.area.layout.dragmode === "pan") this.paint(range("xaxis"), range("yaxis"));
     });
   }
@@ -58,17 +66,29 @@ class GridMap {
   binding(period, values) {
     const { x, y } = this.data.buses;
     const branches = (period?.rows ?? []).flatMap((row, k) =>
-      this.data.constraints[row].branches.map((ends) => ({ ends, k, ...this.data.constraints[row] })));
-    const along = (places) => branches.flatMap(({ ends }) => [places[ends[0]], places[ends[1]], null]);
+      this.data.constraints[row].branches.map((ends) => ({
+        ends,
+        k,
+        ...this.data.constraints[row],
+      })),
+    );
+    const along = (places) =>
+      branches.flatMap(({ ends }) => [places[ends[0]], places[ends[1]], null]);
     const middle = (places) => branches.map(({ ends }) => (places[ends[0]] + places[ends[1]]) / 2);
-    const text = branches.map(({ name, where, k }) => [
-      `<b>${asText(name)}</b>`,
-      asText(where),
-      `Flow ${number(period.flow_mw[k], 1)} MW, limit ${number(period.limit_mw[k], 1)}`,
-      `Shadow price: <b>${number(period.shadow_price[k], 2)}</b> $/MWh`,
-    ].join("<br>"));
+    const text = branches.map(({ name, where, k }) =>
+      [
+        `<b>${asText(name)}</b>`,
+        asText(where),
+        `Flow ${number(period.flow_mw[k], 1)} MW, limit ${number(period.limit_mw[k], 1)}`,
+        `Shadow price: <b>${number(period.shadow_price[k], 2)}</b> $/MWh`,
+      ].join("<br>"),
+    );
     const diamonds = {
-      x: middle(x), y: middle(y), text, mode: "markers", hoverinfo: "text",
+      x: middle(x),
+      y: middle(y),
+      text,
+      mode: "markers",
+      hoverinfo: "text",
       marker: { symbol: "diamond", size: 8, color: INK, line: { color: "#fff", width: 1 } },
       // A click on a constraint gives its dearer end.
       customdata: branches.map(({ ends: [from, to] }) => (values[from] > values[to] ? from : to)),
@@ -77,10 +97,18 @@ class GridMap {
     return [{ x: along(x), y: along(y), mode: "lines", line, hoverinfo: "skip" }, diamonds];
   }
 
-  paint([left, right] = this.area.layout.xaxis.range, [bottom, top] = this.area.layout.yaxis.range) {
-    const { clientWidth: width, clientHeight: height } = this.area, { buses } = this.data;
-    Object.assign(this.canvas, { width: width * devicePixelRatio, height: height * devicePixelRatio });
-    const pen = this.canvas.getContext("2d"), pxPerUnit = width / (right - left);
+  paint(
+    [left, right] = this.area.layout.xaxis.range,
+    [bottom, top] = this.area.layout.yaxis.range,
+  ) {
+    const { clientWidth: width, clientHeight: height } = this.area,
+      { buses } = this.data;
+    Object.assign(this.canvas, {
+      width: width * devicePixelRatio,
+      height: height * devicePixelRatio,
+    });
+    const pen = this.canvas.getContext("2d"),
+      pxPerUnit = width / (right - left);
     pen.scale(devicePixelRatio, devicePixelRatio);
     const x = buses.x.map((place) => (place - left) * pxPerUnit);
     const y = buses.y.map((place) => ((top - place) / (top - bottom)) * height);

@@ -1,4 +1,6 @@
-// Adds up the terms of price_terms.py: price = energy · (1 + loss factor) − Σ shadow price · shift factor.
+// Adds up the terms of price_terms.py:
+//
+//     price = energy · (1 + loss factor) − Σ shadow price · shift factor.
 
 class Prices {
   static async of(data) {
@@ -11,7 +13,10 @@ class Prices {
     this.whole = new Int32Array(size);
     for (let k = 0; k < size; k++) {
       const zigzag =
-        bytes[k] | (bytes[size + k] << 8) | (bytes[2 * size + k] << 16) | (bytes[3 * size + k] << 24);
+        bytes[k] |
+        (bytes[size + k] << 8) |
+        (bytes[2 * size + k] << 16) |
+        (bytes[3 * size + k] << 24);
       this.whole[k] = (zigzag >>> 1) ^ -(zigzag & 1);
     }
     this.steps = steps;
@@ -31,7 +36,8 @@ class Prices {
   at(period, bus) {
     const energy = period?.energy[this.entry(period.islands, bus)];
     if (energy === undefined) return null;
-    const losses = energy * this.entry(period.losses, bus), rest = this.entry(period.rest, bus);
+    const losses = energy * this.entry(period.losses, bus),
+      rest = this.entry(period.rest, bus);
     let congestion = rest;
     for (let k = 0; k < period.rows.length; k++) congestion += this.term(period, k, bus);
     return { energy, losses, congestion, rest, price: energy + losses + congestion };

@@ -23,7 +23,8 @@ function ordinaryRange(values) {
   const spread = quantile(typical.map((value) => Math.abs(value - median)).sort(), 0.5);
   const deviation = Math.max(spread, 0.15 * Math.abs(median), 2);
   const near = all.filter((value) => Math.abs(value - median) <= ORDINARY_DEVIATIONS * deviation);
-  const low = near[0], high = near.at(-1);
+  const low = near[0],
+    high = near.at(-1);
   const width = Math.max(high - low, deviation);
   if (all.at(-1) - all[0] < 3 * width) return null;
   return [low - 0.08 * width, high + 0.08 * width];

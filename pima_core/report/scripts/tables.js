@@ -10,7 +10,8 @@ function cellValue(cell) {
 
 /** Figures go from the greatest and names from A; a second click turns the order round. */
 function sortBy(heading) {
-  const body = heading.closest("table").tBodies[0], isText = heading.classList.contains("text");
+  const body = heading.closest("table").tBodies[0],
+    isText = heading.classList.contains("text");
   const ascending = heading.ariaSort ? heading.ariaSort === "descending" : isText;
   for (const other of heading.parentElement.cells) other.ariaSort = null;
   heading.ariaSort = ascending ? "ascending" : "descending";

@@ -2,7 +2,8 @@
 
 /** A series with one value a slot (null where there is none), and a stack's lower ends filled in. */
 function bySlot(allSeries, slotCount) {
-  const floor = Array(slotCount).fill(0), ceiling = Array(slotCount).fill(0);
+  const floor = Array(slotCount).fill(0),
+    ceiling = Array(slotCount).fill(0);
   const stretched = (values) =>
     floor.map((_, slot) => values[Math.floor((slot * values.length) / slotCount)]);
   return allSeries.map((series) => {
@@ -12,7 +13,9 @@ function bySlot(allSeries, slotCount) {
     }
     const pile = (slot) => (values[slot] < 0 ? floor : ceiling);
     const lows = values.map((value, slot) => (value === null ? null : pile(slot)[slot]));
-    const highs = values.map((value, slot) => (value === null ? null : (pile(slot)[slot] += value)));
+    const highs = values.map((value, slot) =>
+      value === null ? null : (pile(slot)[slot] += value),
+    );
     return { ...series, values, highs, lows };
   });
 }
@@ -64,7 +67,12 @@ const TRACES = {
     marker: { color: colour },
   }),
   whiskers: ({ highs, lows, colour }) => ({
-    ...path(highs.map((high, slot) => [[slot + 0.5, lows[slot]], [slot + 0.5, high]])),
+    ...path(
+      highs.map((high, slot) => [
+        [slot + 0.5, lows[slot]],
+        [slot + 0.5, high],
+      ]),
+    ),
     mode: "lines+markers",
     line: { color: colour, width: 1.3 },
     marker: { symbol: "line-ew-open", size: 7, color: colour },
@@ -90,7 +98,10 @@ function hoverTrace(axis, panel, shown, height) {
 
 /** A triangle at the edge for each spike that is cut off. The greatest have their value, if it fits. */
 function spikeTrace(lists, edge, sign, roomSlots) {
-  const peaks = peaksBeyond(lists, edge, sign), labelled = [];
+  const peaks = peaksBeyond(lists, edge, sign),
+    labelled = [];
+  const labelPosition = (nearEnd) =>
+    sign > 0 ? `top ${nearEnd ? "left" : "center"}` : `middle ${nearEnd ? "left" : "right"}`;
   const text = peaks.map(({ slot, value }) => {
     if (labelled.some((other) => Math.abs(other - slot) < roomSlots)) return "";
     labelled.push(slot);
@@ -101,8 +112,7 @@ function spikeTrace(lists, edge, sign, roomSlots) {
     y: peaks.map(() => edge),
     text,
     mode: "markers+text",
-    textposition: peaks.map(({ slot }) =>
-      `${sign > 0 ? "top" : "middle"} ${slot > lists[0].length - roomSlots ? "left" : sign > 0 ? "center" : "right"}`),
+    textposition: peaks.map(({ slot }) => labelPosition(slot > lists[0].length - roomSlots)),
     textfont: { size: 11 },
     marker: { symbol: sign > 0 ? "triangle-up" : "triangle-down", size: 8, color: INK },
     cliponaxis: false,
