@@ -8,6 +8,8 @@ import pytest
 _NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 # No name resolves, so neither a page nor the browser itself reaches past loopback.
 _LOOPBACK_ONLY = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+# On a busy machine, loading the plotting library can outlast Playwright's 30 s.
+_PATIENCE_MS = 120_000
 
 
 @contextmanager
@@ -29,6 +31,7 @@ def browser_page(offline=False, width=1280, height=900, scale=1):
                 device_scale_factor=scale,
                 offline=offline,
             )
+            page.set_default_timeout(_PATIENCE_MS)
             yield page, _watched(page, offline)
         finally:
             browser.close()

@@ -214,6 +214,7 @@ def test_a_spike_is_marked_and_leaves_the_axis_to_ordinary_prices(reader):
 
 def test_on_a_phone_nothing_overflows_and_a_tap_chooses_a_bus(page, study):
     phone = page.context.browser.new_page(viewport={"width": 360, "height": 740}, has_touch=True)
+    phone.set_default_timeout(120_000)
     reader = Reader(phone).open(study.folder / "day.html")
     assert phone.evaluate("document.documentElement.scrollWidth") == 360
     assert phone.locator("#places-chart g.xtick").all_text_contents() == [
