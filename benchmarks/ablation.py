@@ -36,7 +36,9 @@ def other_guesses(
         scenarios = read_scenarios(frame, market.grid)
         shifted = np.roll(optima(scenarios), 1, axis=0)
         previous |= {row.tobytes(): shifted[k:] for k, row in enumerate(scenarios.values)}
-    forecast = Start(start.solver, pool).around(Scenarios(columns, problem.forecast[None]))
+    forecast = Start(start.solver, start.laid_out).around(
+        Scenarios(columns, problem.forecast[None])
+    )
 
     def clearing_from(start: Start) -> Clear:
         return lambda frame: Stream(problem, start).clear(read_scenarios(frame, market.grid))
@@ -44,7 +46,11 @@ def other_guesses(
     return {
         "Forecast's set": clearing_from(forecast),
         "Previous scenario's": clearing_from(
-            Start(start.solver, pool, lambda values: previous[values[0].tobytes()][: len(values)])
+            Start(
+                start.solver,
+                start.laid_out,
+                lambda values: previous[values[0].tobytes()][: len(values)],
+            )
         ),
         "No model": lambda frame: market.clear(frame, threads=1),
     }

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+import numpy as np
+from numba.core import compiler, compiler_machinery, event, lowering, typed_passes
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -21,12 +22,46 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+unsigned: Callable[[int], int] = cast(Callable[[int], int], np.uint64)
+"""For an index in a hot loop, which compiled code then need not test for being negative."""
+
+
+class _Untuned(lowering.Lower):
+    """Uses all the processor's instructions, but not its habits of unrolling.
+
+    Tuned for a recent processor, LLVM unrolls every loop eightfold. Ours run a few times each, and
+    are vector code already: unrolled, they compile and run more slowly.
+    """
+
+    def pre_lower(self) -> None:
+        super().pre_lower()
+        # llvmlite's own `add` knows no attribute that takes a value.
+        set.add(self.function.attributes, '"tune-cpu"="generic"')
+
+
+@compiler_machinery.register_pass(mutates_CFG=True, analysis_only=False)
+class _UntunedLowering(typed_passes.NativeLowering):
+    _name = "pima_untuned_lowering"
+    lowering_class = _Untuned
+
+
+class _Pipeline(compiler.CompilerBase):
+    def define_pipelines(self) -> list[compiler_machinery.PassManager]:
+        manager = compiler.DefaultPassBuilder.define_nopython_pipeline(self.state)
+        usual = typed_passes.NativeLowering
+        manager.passes = [(_UntunedLowering if p is usual else p, n) for p, n in manager.passes]
+        manager.finalize()
+        return [manager]
+
+
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep the machine code for the next process."""
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(
+            Function, numba.njit(cache=True, pipeline_class=_Pipeline, **_OPTIONS)(function)
+        )
     except RuntimeError:  # neither the package's folder nor the user's cache can be written
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(pipeline_class=_Pipeline, **_OPTIONS)(function))
 
 
 def step(function: Function) -> Function:
@@ -36,7 +71,10 @@ def step(function: Function) -> Function:
     than most steps do.
     """
     options: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(forceinline=True, **options, **_OPTIONS)(function))
+    return cast(
+        Function,
+        numba.njit(forceinline=True, pipeline_class=_Pipeline, **options, **_OPTIONS)(function),
+    )
 
 
 def announce_compiling(compiled: object, message: str) -> None:

@@ -50,8 +50,8 @@ class PriceSums:
     places: int
     drivers: Affine
     """By group: its load, per unit of its weights."""
-    group_zones: sparse.csr_array
-    """Shaped (groups, places)."""
+    group_zones: Matrix
+    """Shaped (groups, places): 1 at the zone of each."""
 
     @classmethod
     def of(cls, problem: Problem) -> "PriceSums":
@@ -81,11 +81,10 @@ class PriceSums:
         )
         priced = ~np.isin(at, problem.unpriced)
         entries = weights[priced], (rows[priced], at[priced])
-        in_zone = np.ones(len(firsts)), (np.arange(len(firsts)), zone[loaded[firsts]])
         return cls(
             sparse.csr_array(entries, (first_group + len(firsts), buses)),
             *(zone, zones, generators, len(places), load[loaded[firsts]]),
-            sparse.csr_array(in_zone, (len(firsts), len(places))),
+            np.eye(len(places))[zone[loaded[firsts]]],
         )
 
     @cached_property

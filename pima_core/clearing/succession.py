@@ -9,21 +9,18 @@ import numpy as np
 from pima_core.arrays import Indices, Mask
 from pima_core.blas import one_blas_thread
 from pima_core.clearing.buffer import Outputs, ResultBuffer
-from pima_core.clearing.problem.labels import Family, Positions, labels_of, members
+from pima_core.clearing.problem.labels import Family, Positions, labels_of, members, split
 from pima_core.clearing.problem.problem import Problem
 from pima_core.clearing.result import Finding, Result
 from pima_core.clearing.solver.active_set import ActiveSet
 from pima_core.clearing.solver.pool import Pool
 from pima_core.clearing.solver.search import STAGES, Search
 from pima_core.clearing.solver.start import Start
-from pima_core.clearing.solver.warm import Solver
 from pima_core.clearing.topologies import Topologies
 from pima_core.grid.scenarios import Scenarios
 
 UNKNOWN = -1
 """In place of a position: the kernel then takes the basis's."""
-_MANY = 16
-"""So many scenarios repay a basis at their mean."""
 _GRACE = 2
 """A label leaves the pool once it has stood idle in every scenario for this many periods."""
 
@@ -45,6 +42,9 @@ class Succession:
         if self._topologies is not None and self._resting is not None:
             self._trim(self._topologies.problem)
             self._add_changed_units(self._topologies.problem, problem)
+            # Eight neighbours are placed together, at the cost of the one with most segments.
+            segments = problem.unit_curves.segments.take(self._labels, mode="clip")
+            self._keep(np.lexsort((self._labels, segments, split(self._labels)[0])))
         self._topologies, self._starts = Topologies(problem), {}
 
     def clear(self, scenarios: Scenarios) -> Result:
@@ -65,15 +65,13 @@ class Succession:
 
     def _fill(self, buffer: ResultBuffer, which: Indices | slice) -> None:
         problem, scenarios = buffer.problem, buffer.scenarios
-        is_new = problem not in self._starts
+        is_new, stages = problem not in self._starts, STAGES if self._resting is None else ()
         start = self._first_start(problem, scenarios, which) if is_new else self._starts[problem]
-        start = start.reaching(scenarios.ramps) if is_new else start
         places = self._places(start.pool)
         guess = self._positions[which][:, places]
         search = Search(buffer, lambda rows: guess[rows[0] : rows[-1] + 1])
-        pool = search.clear(start.solver, STAGES if is_new else ())
-        self._starts[problem] = start.grown_to(pool)
-        self._places(pool)
+        self._starts[problem] = start = start.grown_to(search.clear(start.solver, stages))
+        self._places(start.pool)
         for found in buffer.findings:
             self._remember(found, which)
 
@@ -90,13 +88,7 @@ class Succession:
         pool = pool.joined_by(pool.out_of_reach(scenarios.ramps))
         sample = positions[:: max(len(positions) // 64, 1)]
         usual = sample[np.abs(sample - np.median(sample, axis=0)).sum(axis=1).argmin()]
-        usual, mean = np.where(usual == UNKNOWN, at_rest, usual), scenarios.mean()
-        start = Start(Solver.at(pool, mean, usual), pool)
-        return (
-            start.around(mean, usual)
-            if len(scenarios) >= _MANY or not start.last.is_as_asked
-            else start
-        )
+        return Start.of(pool, scenarios.mean(), np.where(usual == UNKNOWN, at_rest, usual))
 
     def _places(self, pool: Pool) -> Indices | slice:
         """Of the pool's labels among those remembered, to which new ones are added."""
@@ -146,8 +138,12 @@ class Succession:
         idle = ActiveSet(self._labels, first, resting).idle_positions(problem, self._labels)
         leaves = agreed & (first == idle) & (self._idle_periods >= _GRACE - 1)
         leaves[members(self._labels, Family.BALANCE)[0]] = False
-        self._labels, self._positions = self._labels[~leaves], self._positions[:, ~leaves].copy()
-        self._idle_periods, self._resting = self._idle_periods[~leaves] + 1, resting
+        self._idle_periods, self._resting = self._idle_periods + 1, resting
+        self._keep(np.flatnonzero(~leaves))
+
+    def _keep(self, places: Indices) -> None:
+        self._labels, self._idle_periods = self._labels[places], self._idle_periods[places]
+        self._positions = self._positions.take(places, axis=1)
 
     def _add_changed_units(self, before: Problem, now: Problem) -> None:
         """Where a unit has started, or has a new curve, its last position says nothing."""

@@ -73,6 +73,7 @@ class Tableau(NamedTuple):
     coupling: Matrix
     """Shaped (causes, rows and padding): those moves."""
     curvature: Vector
+    """Padded to `width`."""
     rows: Indices
     """The places of the rows, those that bind in the basis first."""
     binding_rows: int
@@ -131,7 +132,10 @@ class PowerFlow(NamedTuple):
     forward: Sums
     """By slot."""
     backward: Sums
-    """By place, as are `slot` and `scale`."""
+    """By place, as are the next three."""
+    zonal: Sums
+    """What the scenario's values add to the angles after the forward pass. A zone's load enters
+    at a thousand buses, and that pass is made for it once, beforehand."""
     slot: Places
     scale: Vector
     bus_enters: Places
@@ -222,17 +226,22 @@ class Outside(NamedTuple):
     rated_upper: Moved
     island_mw: Vector
     """By island, the part of its balance that no scenario moves."""
+    zonal_mw: Sums
+    """By island, what the demand in `PowerFlow.zonal` adds to its balance."""
     loaded: Places
-    """The buses whose demand is `load_from` · a scenario's values."""
+    """The buses whose further demand is `load_from` · a scenario's values."""
     load_from: Sums
 
 
 class Watch(NamedTuple):
     """What is kept of the prices when they are not all written."""
 
+    unit_bus: Places
+    """The first sums are the prices at the generators."""
     sums: Sums
-    """Over buses."""
-    is_priced: Mask
+    """The others, as sums of the rows' prices, by place in the pool."""
+    unpriced: Vector
+    """By bus, NaN where it has no price and else 0."""
     zone: Places
     """By bus."""
 
@@ -311,7 +320,7 @@ class Answers(NamedTuple):
     at_buses: Matrix
     """Load shed and then surplus, by bus. It starts as zeros, and is wanted with `lmp`."""
     watched: Matrix
-    """`Watch.sums` of the prices. The next two are wanted with it."""
+    """The sums of prices in `Watch`. The next two are wanted with it."""
     offer_cost: Matrix
     zone_shed: Matrix
 

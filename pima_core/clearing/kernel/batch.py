@@ -2,7 +2,6 @@
 
 from pathlib import Path
 
-from pima_core.arrays import Matrix
 from pima_core.clearing.kernel.arrays import (
     Answers,
     Batch,
@@ -71,9 +70,7 @@ def clear_batch(
         _read_block(batch, block, first)
         set_limits(pooled, batch, block)
         _gather_loads(tableau, block)
-        _by_scenario(block.floor, block, _FLOOR)
-        _by_scenario(block.ceiling, block, _CEILING)
-        _by_scenario(block.factor, block, _FACTOR)
+        _by_scenario(block)
         for lane in range(used):
             row = first + lane
             _take_scenario(stairs, tableau, state, block, lane, batch.guess[row])
@@ -82,11 +79,11 @@ def clear_batch(
             _record(stairs, state, nudge, block, lane, trace.positions[row])
         _by_label(block, used)
         certify_pool(flow, pooled, outside, block, trace, first)
-        certify_outside(flow, outside, batch, block, answers)
+        certify_outside(flow, outside, watch, batch, block, answers)
         write_answers(flow, pooled, outside, watch, block, answers)
 
 
-announce_compiling(clear_batch, "Compiling the solver for this machine: half a minute, this once.")
+announce_compiling(clear_batch, "Compiling the solver for this machine: under a minute, this once.")
 
 
 @step
@@ -113,11 +110,12 @@ def _gather_loads(tableau: Tableau, block: Block) -> None:
 
 
 @step
-def _by_scenario(by_label: Matrix, block: Block, first_row: int) -> None:
-    for at in range(0, len(by_label), LANES):
-        rows = transposed(by_label, (at, 0))
-        for lane in range(LANES):
-            store(block.by_scenario, (first_row + lane, at), rows[lane])
+def _by_scenario(block: Block) -> None:
+    for part, by_label in enumerate((block.floor, block.ceiling, block.factor)):
+        for at in range(0, len(by_label), LANES):
+            rows = transposed(by_label, (at, 0))
+            for lane in range(LANES):
+                store(block.by_scenario, (part * LANES + lane, at), rows[lane])
 
 
 @step

@@ -41,7 +41,7 @@ def certify_pool(
         store(block.totals, (total, 0), filled(0.0))
     _inject(flow, pooled, outside, block)
     _price_rows(flow, pooled, block)
-    solve_network(flow, block.sides, block.unknowns)
+    solve_network(flow, block.values, block.sides, block.unknowns)
     _check_columns(flow, pooled, block)
     _check_rows(flow, pooled, block, trace, first)
     error = load(block.totals, (Total.ERROR.value, 0))
@@ -63,7 +63,8 @@ def _inject(flow: PowerFlow, pooled: Pooled, outside: Outside, block: Block) -> 
         store(block.sides, (slot, 0), filled(0.0))
         store(block.sides, (slot, LANES), filled(0.0))
     for island in range(len(outside.island_mw)):
-        store(block.imbalance, (island, 0), filled(outside.island_mw[island]))
+        zonal = row_sum(outside.zonal_mw, island, block.values)
+        store(block.imbalance, (island, 0), outside.island_mw[island] + zonal)
     for k in range(len(outside.loaded)):
         demand = row_sum(outside.load_from, k, block.values)
         _inject_at(flow, block, outside.loaded[k], 0.0 - demand)

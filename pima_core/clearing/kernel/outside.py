@@ -3,22 +3,22 @@
 The same passes write the prices and flows, where those are wanted.
 """
 
-from pima_core.clearing.kernel.arrays import Answers, Batch, Block, Outside, PowerFlow, Total
+from pima_core.clearing.kernel.arrays import Answers, Batch, Block, Outside, PowerFlow, Total, Watch
 from pima_core.clearing.kernel.certificate import add_to
 from pima_core.clearing.kernel.limits import moved, ramp_row
 from pima_core.clearing.kernel.power_flow import flow_on, price_at
-from pima_core.clearing.kernel.simd import LANES, Lanes, filled, larger, store
+from pima_core.clearing.kernel.simd import LANES, Lanes, filled, larger, load, smaller, store
 from pima_core.clearing.kernel.writing import TILE, repriced_factor, write_tile
 from pima_core.clearing.problem.stairs import HUGE
-from pima_core.compiled import step
+from pima_core.compiled import step, unsigned
 
 
 @step
 def certify_outside(
-    flow: PowerFlow, outside: Outside, batch: Batch, block: Block, answers: Answers
+    flow: PowerFlow, outside: Outside, watch: Watch, batch: Batch, block: Block, answers: Answers
 ) -> None:
     """Adds to the block's totals, once the network is solved."""
-    excess = _check_prices(flow, outside, block, answers)
+    excess = _check_prices(flow, outside, watch, block, answers)
     excess = larger(_check_flows(flow, outside, block, answers), excess)
     excess = larger(_check_repriced(flow, outside, block), excess)
     store(block.totals, (Total.EXCESS.value, 0), excess)
@@ -29,17 +29,26 @@ def certify_outside(
 
 
 @step
-def _check_prices(flow: PowerFlow, outside: Outside, block: Block, answers: Answers) -> Lanes:
-    excess, buses = filled(-HUGE), len(outside.lowest)
+def _check_prices(
+    flow: PowerFlow, outside: Outside, watch: Watch, block: Block, answers: Answers
+) -> Lanes:
+    excess, least, most, buses = filled(-HUGE), filled(HUGE), filled(-HUGE), len(outside.lowest)
     for start in range(0, buses, TILE):
         count = min(TILE, buses - start)
         for k in range(count):
-            price = price_at(flow, block.unknowns, block.energy, start + k)
-            past = larger(outside.lowest[start + k] - price, price - outside.highest[start + k])
-            excess = larger(past, excess)
+            bus = unsigned(start + k)
+            price = price_at(flow, block.unknowns, block.energy, bus)
+            excess = larger(
+                larger(outside.lowest[bus] - price, price - outside.highest[bus]), excess
+            )
             store(block.tile, (k, 0), price)
         if answers.lmp.shape[1]:
             write_tile(block, count, answers.lmp, start)
+        for k in range(count if answers.watched.shape[1] else 0):
+            price = load(block.tile, (k, 0)) + watch.unpriced[unsigned(start + k)]
+            least, most = smaller(price, least), larger(price, most)
+    store(block.totals, (Total.LMP_MIN.value, 0), least)
+    store(block.totals, (Total.LMP_MAX.value, 0), most)
     return excess
 
 
@@ -49,9 +58,11 @@ def _check_flows(flow: PowerFlow, outside: Outside, block: Block, answers: Answe
     for start in range(0, branches, TILE):
         count = min(TILE, branches - start)
         for k in range(count):
-            mw = flow_on(flow, block.unknowns, start + k)
-            over = larger(outside.lower_mw[start + k] - mw, mw - outside.upper_mw[start + k])
-            excess = larger(over, excess)
+            branch = unsigned(start + k)
+            mw = flow_on(flow, block.unknowns, branch)
+            excess = larger(
+                larger(outside.lower_mw[branch] - mw, mw - outside.upper_mw[branch]), excess
+            )
             store(block.tile, (k, 0), mw)
         if answers.flow.shape[1]:
             write_tile(block, count, answers.flow, start)

@@ -7,18 +7,20 @@ symmetric. Few of either are not zero, so the forward pass visits only the place
 
 from pima_core.arrays import Matrix
 from pima_core.clearing.kernel.arrays import PowerFlow, Sums
+from pima_core.clearing.kernel.limits import row_sum
 from pima_core.clearing.kernel.simd import LANES, Lanes, load, store
 from pima_core.compiled import step
 
 
 @step
-def solve_network(flow: PowerFlow, sides: Matrix, unknowns: Matrix) -> None:
+def solve_network(flow: PowerFlow, values: Matrix, sides: Matrix, unknowns: Matrix) -> None:
     """From `sides`, shaped (slots, 16) and overwritten, to `unknowns`, shaped (places, 16)."""
     for slot in range(len(flow.forward.start) - 1):
         _eliminate(flow.forward, slot, load(sides, (slot, 0)), load(sides, (slot, LANES)), sides)
     for place in range(len(flow.scale)):
         slot, scale = flow.slot[place], flow.scale[place]
         angles, prices = scale * load(sides, (slot, 0)), scale * load(sides, (slot, LANES))
+        angles = angles + row_sum(flow.zonal, place, values)
         _eliminate(flow.backward, place, angles, prices, unknowns)
 
 

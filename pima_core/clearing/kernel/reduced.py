@@ -149,13 +149,13 @@ def apply_changes(stairs: Staircases, tableau: Tableau, state: State, count: int
             count += 1
     width, rows = tableau.effects.shape[1], tableau.coupling.shape[1]
     if count * (width - rows) > (tableau.binding_rows + LANES) * width:
-        count = _through_rows(tableau, state, count)
+        count = _through_rows(tableau, state, tau_of(stairs), count)
     if count:
         add_effects(state.base, state.base, tableau.effects, state.picks, state.weights, count)
 
 
 @step
-def _through_rows(tableau: Tableau, state: State, count: int) -> int:
+def _through_rows(tableau: Tableau, state: State, tau: int, count: int) -> int:
     """Replaces the picked causes that act through rows. Moving a binding row's level by δ is the
     same as moving its limit by −δ."""
     picks, weights, left = state.picks, state.weights, 0
@@ -165,7 +165,7 @@ def _through_rows(tableau: Tableau, state: State, count: int) -> int:
         if not tableau.by_rows[cause]:
             picks[left], weights[left] = cause, weights[k]
             left += 1
-        elif cause < len(tableau.curvature):
+        elif cause < tau:
             state.base[cause] -= tableau.curvature[cause] * weights[k]
     for slot in range(tableau.binding_rows):
         picks[left], weights[left] = tableau.rows[slot], -state.row_levels[slot]

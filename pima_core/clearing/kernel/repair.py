@@ -156,12 +156,12 @@ def _first_blocked(state: State, tau: int) -> tuple[int, float]:
     for at in range(0, len(state.rate), LANES):
         rate, solved = load(state.rate, at), load(state.solved, at)
         room = where_above(rate, 0.0, load(state.high, at) - solved, solved - load(state.low, at))
-        if largest(abs(rate) * horizon - room) < 0.0:
-            continue
-        for label in range(at, at + LANES):
+        bits = ~bits_above(room, abs(rate) * horizon) & bits_above(abs(rate), _STILL)
+        while bits:
+            label, bits = at + lowest_bit(bits), bits & (bits - 1)
             speed, value = abs(state.rate[label]), state.solved[label]
             left = state.high[label] - value if state.rate[label] > 0 else value - state.low[label]
-            if speed > fastest and left <= speed * horizon:
+            if speed > fastest:
                 blocker, fastest, distance = label, speed, max(left, 0.0) / speed
     return blocker, distance
 

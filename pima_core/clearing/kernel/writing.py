@@ -14,20 +14,16 @@ from pima_core.clearing.kernel.arrays import (
     Watch,
 )
 from pima_core.clearing.kernel.certificate import add_to
-from pima_core.clearing.kernel.limits import moved
+from pima_core.clearing.kernel.limits import moved, row_sum
 from pima_core.clearing.kernel.power_flow import price_at
 from pima_core.clearing.kernel.simd import (
     LANES,
     Lanes,
     bits_above,
-    filled,
-    larger,
     load,
-    smaller,
     store,
     transposed,
 )
-from pima_core.clearing.problem.stairs import HUGE
 from pima_core.compiled import step
 
 TILE = 64
@@ -102,14 +98,9 @@ def _write_at_buses(
             if not bits_above(abs(level), 0.0):
                 continue
             add_to(block.totals, total, 0, level)
-            if place < buses:
+            if place < buses and watch.unpriced[place] == 0:
                 price = price_at(flow, block.unknowns, block.energy, place)
-                add_to(
-                    block.totals,
-                    Total.SHED_BILL.value,
-                    0,
-                    watch.is_priced[place] * 1.0 * price * level,
-                )
+                add_to(block.totals, Total.SHED_BILL.value, 0, price * level)
             for lane in range(LANES):
                 scenario, mw = block.scenario[lane], block.answer[label, lane]
                 if lane and scenario == block.scenario[lane - 1]:
@@ -122,20 +113,16 @@ def _write_at_buses(
 
 @step
 def _write_watched(flow: PowerFlow, watch: Watch, block: Block, answers: Answers) -> None:
-    """The sums, and the least and greatest of the prices that enter any of them."""
-    sums, least, most = watch.sums, filled(HUGE), filled(-HUGE)
+    units = len(watch.unit_bus)
     for start in range(0, answers.watched.shape[1], TILE):
         count = min(TILE, answers.watched.shape[1] - start)
-        for row in range(count):
-            total = filled(0.0)
-            for k in range(sums.start[start + row], sums.start[start + row + 1]):
-                price = price_at(flow, block.unknowns, block.energy, sums.column[k])
-                total = total + sums.weight[k] * price
-                least, most = smaller(price, least), larger(price, most)
-            store(block.tile, (row, 0), total)
+        for k in range(count):
+            if start + k < units:
+                watched = price_at(flow, block.unknowns, block.energy, watch.unit_bus[start + k])
+            else:
+                watched = row_sum(watch.sums, start + k - units, block.answer)
+            store(block.tile, (k, 0), watched)
         write_tile(block, count, answers.watched, start)
-    store(block.totals, (Total.LMP_MIN.value, 0), least)
-    store(block.totals, (Total.LMP_MAX.value, 0), most)
 
 
 @step

@@ -20,19 +20,15 @@ from pima_core.clearing.kernel.writing import TILE
 from pima_core.clearing.problem.affine import Affine
 from pima_core.clearing.problem.labels import Family, members, split
 from pima_core.clearing.problem.stairs import HUGE
-from pima_core.clearing.solver.factor import power_flow_of, sums_of
+from pima_core.clearing.solver.factor import loads_of, power_flow_of, sums_of
 from pima_core.clearing.solver.pool import Pool
 from pima_core.clearing.solver.tableau import Conditions
 
 
 def pool_flow(pool: Pool) -> PowerFlow:
     """The power flow for what a pool and its scenarios can move."""
-    problem = pool.problem
-    moving = np.concatenate(
-        [pool.ends.source, pool.ends.sink, np.flatnonzero(problem.demand.terms)]
-    )
-    priced = pool.branch_weights.indices
-    return power_flow_of(problem.network, problem.delivery, pool.fixed_injection_mw, moving, priced)
+    moving, priced = np.concatenate([pool.ends.source, pool.ends.sink]), pool.branch_weights.indices
+    return power_flow_of(pool.problem, pool.fixed_injection_mw, moving, priced)
 
 
 def pooled_of(pool: Pool) -> Pooled:
@@ -92,7 +88,7 @@ def outside_of(pool: Pool) -> Outside:
     np.minimum.at(by_bus[1], resting.bus[steady], resting.highest[steady])
 
     lower_mw, upper_mw, rated = pool.unpooled_limits_mw
-    loaded, island = np.flatnonzero(problem.demand.terms), problem.network.island + 1
+    loads, island = loads_of(problem), problem.network.island + 1
     island_mw = np.bincount(island, problem.delivery * pool.fixed_injection_mw - problem.credit_mw)
     could_move = np.zeros(generators)
     could_move[resting.columns[resting.columns < generators]] = 1.0
@@ -118,8 +114,9 @@ def outside_of(pool: Pool) -> Outside:
         rated_lower=_moved(problem.flow_limits.intact[0][rated]),
         rated_upper=_moved(problem.flow_limits.intact[1][rated]),
         island_mw=np.append(island_mw[1:], 0.0),
-        loaded=loaded.astype(np.uint32),
-        load_from=_moved(problem.demand[loaded]).by,
+        zonal_mw=loads.zonal_mw,
+        loaded=loads.loaded.astype(np.uint32),
+        load_from=loads.load_from,
     )
 
 

@@ -19,7 +19,7 @@ from pima_core.clearing.solver.after_outage import outage_excess
 from pima_core.clearing.solver.infeasible import island_causes, overload_cause, proves_infeasible
 from pima_core.clearing.solver.pool import Pool
 from pima_core.clearing.solver.violated import violated_labels
-from pima_core.clearing.solver.warm import Solver, extended
+from pima_core.clearing.solver.warm import LaidOut, Solver, extended
 
 CHUNK = 512
 """Scenarios are dealt to threads in runs of this length, however many threads there are."""
@@ -61,12 +61,12 @@ class Search:
     repairs: bool = True
     falls_back: bool = True
 
-    def clear(self, solver: Solver, stages: tuple[int, ...] = STAGES) -> Pool:
+    def clear(self, solver: Solver, stages: tuple[int, ...] = STAGES) -> LaidOut:
         """Every scenario ends certified, infeasible, or in the hands of the general solver.
 
         Gives the pool as it has grown.
         """
-        buffer, count, pool = self.buffer, len(self.buffer.scenarios), solver.pool
+        buffer, count, pool = self.buffer, len(self.buffer.scenarios), solver.laid_out
         for first, last in pairwise(sorted({0, count, *(min(end, count) for end in stages)})):
             solver = solver.on(pool)
             pending = self.first_try(np.arange(first, last), solver)
@@ -109,7 +109,7 @@ class Search:
             _Pending(which, trace.positions, trace.row_prices, trace.sound).where(~done),
         )
 
-    def _settle(self, pending: _Pending, solver: Solver, pool: Pool) -> Pool:
+    def _settle(self, pending: _Pending, solver: Solver, pool: LaidOut) -> LaidOut:
         """Finishes some scenarios in a buffer of their own, which has every price and flow."""
         part = self.buffer.part(pending.scenarios, by_bus=True)
         search = Search(part, falls_back=self.falls_back)
@@ -119,10 +119,10 @@ class Search:
         self.buffer.take(part, pending.scenarios)
         return pool
 
-    def _grow(self, pending: _Pending, solver: Solver, pool: Pool) -> Pool:
+    def _grow(self, pending: _Pending, solver: Solver, laid_out: LaidOut) -> LaidOut:
         """Each round adds the violated labels, and takes the first pending scenario as its basis.
 
-        `pool` may already be larger than the solver's. The result is larger still.
+        The pool that is laid out may already be larger than the solver's.
         """
         buffer, answers, idle_rounds = self.buffer, self.buffer.answers, 0
         pending = self._without_unbalanced(pending)
@@ -132,23 +132,20 @@ class Search:
                 self._give_up(pending.where(slice(1)), solver.pool)
                 pending, idle_rounds = pending.where(slice(1, None)), 0
             if not len(which := pending.scenarios):
-                return pool
-            scenarios = buffer.scenarios.picked(which)
-            grown = pool.joined_by(
-                violated_labels(pool, scenarios, answers.lmp[which], answers.flow[which])
-            )
-            pool, idle_rounds = grown, idle_rounds + 1 if grown is pool else 0
+                return laid_out
+            scenarios, pool = buffer.scenarios.picked(which), laid_out.pool
+            lacking = violated_labels(pool, scenarios, answers.lmp[which], answers.flow[which])
+            laid_out = laid_out.joined_by(lacking)
+            idle_rounds = idle_rounds + 1 if laid_out.pool is pool else 0
 
-            guess, same = extended(pending.positions, pool), pool is solver.pool
-            solver = Solver.at(
-                solver.laid_out if same else pool, scenarios.rows(0, 1), guess[0], solver.basis
-            )
+            guess = extended(pending.positions, laid_out.pool)
+            solver = Solver.at(laid_out, scenarios.rows(0, 1), guess[0], solver.basis)
             answers.at_buses[which] = 0.0
             found, pending = self._try(solver, which, guess)
             buffer.findings.append(found)
             idle_rounds *= not found.kept[0]
         self._give_up(pending, solver.pool)
-        return pool
+        return laid_out
 
     def _without_unbalanced(self, pending: _Pending) -> _Pending:
         buffer, which = self.buffer, pending.scenarios

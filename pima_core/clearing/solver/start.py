@@ -13,7 +13,7 @@ from pima_core.clearing.problem.problem import Problem
 from pima_core.clearing.solver.active_set import ActiveSet, merit_order
 from pima_core.clearing.solver.pool import Pool
 from pima_core.clearing.solver.search import Search, no_guesses
-from pima_core.clearing.solver.warm import Solver, extended
+from pima_core.clearing.solver.warm import LaidOut, Solver, extended
 from pima_core.grid.scenarios import Ramps, Scenarios
 
 Guess = Callable[[Matrix], Positions]
@@ -25,9 +25,18 @@ class Start:
     """Clearing never changes a start. It gives a new one, whose pool may have grown."""
 
     last: Solver
-    pool: Pool
-    """That solver's, or a larger one."""
+    laid_out: LaidOut
+    """That solver's pool, or a larger one."""
     guess: Guess | None = None
+
+    @classmethod
+    def of(
+        cls, pool: Pool, typical: Scenarios, basis: Positions, guess: Guess | None = None
+    ) -> "Start":
+        """A basis that is singular here only guides the search for the typical scenario's own."""
+        laid_out = LaidOut(pool)
+        start = cls(Solver.at(laid_out, typical, basis), laid_out, guess)
+        return start if start.last.is_as_asked else start.around(typical, basis)
 
     @classmethod
     def at(cls, problem: Problem, active: ActiveSet, guess: Guess | None = None) -> "Start":
@@ -39,8 +48,7 @@ class Start:
             )
         forecast = Scenarios(problem.mapping.names, problem.forecast[None])
         pool = Pool.of(problem, active)
-        start = cls(Solver.at(pool, forecast, pool.active.positions), pool, guess)
-        return start if start.last.is_as_asked else start.around(forecast, pool.active.positions)
+        return cls.of(pool, forecast, pool.active.positions, guess)
 
     @classmethod
     def cold(cls, problem: Problem, scenarios: Scenarios) -> "Start":
@@ -48,13 +56,17 @@ class Start:
         mean = scenarios.mean()
         pool = Pool.of(problem, merit_order(problem, mean))
         pool = pool.joined_by(pool.out_of_reach(scenarios.ramps))
-        start = cls(Solver.at(pool, mean, pool.active.positions), pool)
+        start = cls.of(pool, mean, pool.active.positions)
         return start if len(scenarios) == 1 else start.around(mean)
 
     @cached_property
     def solver(self) -> Solver:
         """Made when first needed, as the last batch's growth never is."""
-        return self.last.on(self.pool)
+        return self.last.on(self.laid_out)
+
+    @property
+    def pool(self) -> Pool:
+        return self.laid_out.pool
 
     @property
     def problem(self) -> Problem:
@@ -65,28 +77,27 @@ class Start:
         """The pool, at the basis."""
         return replace(self.pool.active, positions=extended(self.last.basis[None], self.pool)[0])
 
-    def grown_to(self, pool: Pool) -> "Start":
+    def grown_to(self, laid_out: LaidOut) -> "Start":
         """At the same basis."""
-        return self if pool is self.pool else Start(self.last, pool, self.guess)
+        return self if laid_out is self.laid_out else Start(self.last, laid_out, self.guess)
 
     def reaching(self, ramps: Ramps | None) -> "Start":
         """With the units that the ramps move from their rest in the pool."""
         moved = self.pool.out_of_reach(ramps)
-        return self.grown_to(self.pool.joined_by(moved)) if len(moved) else self
+        return self.grown_to(self.laid_out.joined_by(moved)) if len(moved) else self
 
     def around(self, typical: Scenarios, guess: Positions | None = None) -> "Start":
         """With the optimum of one scenario as its basis, where that has one."""
         solver = self.reaching(typical.ramps).solver
         buffer = ResultBuffer.blank(self.problem, typical, "direct", Outputs(by_bus=False))
         guesses = no_guesses if guess is None else lambda _: guess[None]
-        pool = Search(buffer, guesses, falls_back=False).clear(solver)
+        laid_out = Search(buffer, guesses, falls_back=False).clear(solver)
         optimum = [
             each.positions[0]
             for each in buffer.findings
             if each.kept[0] and each.positions is not None
         ]
-        laid_out = solver.laid_out if pool is solver.pool else pool
-        return Start(Solver.at(laid_out, typical, *optimum, solver.basis), pool, self.guess)
+        return Start(Solver.at(laid_out, typical, *optimum, solver.basis), laid_out, self.guess)
 
     def clear(self, buffer: ResultBuffer, threads: int = 1, repairs: bool = True) -> "Start":
         """Fills the buffer. Without `repairs` this is the paper's method, which takes its guess on

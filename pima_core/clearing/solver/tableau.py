@@ -157,7 +157,7 @@ class Conditions:
             effects=effects,
             by_rows=by_rows,
             coupling=coupling,
-            curvature=curvature,
+            curvature=self.padded(curvature),
             rows=rows[order],
             binding_rows=int((~free[rows]).sum()),
             load_columns=load_columns,

@@ -9,6 +9,7 @@ import numpy as np
 from pima_core.arrays import Indices, Matrix, Vector
 from pima_core.clearing.kernel.certificate import TOLERANCE
 from pima_core.clearing.problem.labels import Family, labels_of, split
+from pima_core.clearing.problem.stairs import HUGE
 from pima_core.clearing.solver.after_outage import outage_excess
 from pima_core.clearing.solver.pool import Pool
 from pima_core.grid.scenarios import Scenarios
@@ -17,6 +18,7 @@ _FEWEST = 100
 """Of each kind, so many may join in one round, or a quarter of the pool if that is more."""
 _OUTAGES_PER_BRANCH = 3
 _UNITS_AT_ONCE = 2000
+_NEXT_UNITS = 4
 
 
 def violated_labels(pool: Pool, scenarios: Scenarios, lmp: Matrix, flows: Matrix) -> Indices:
@@ -38,6 +40,9 @@ def violated_labels(pool: Pool, scenarios: Scenarios, lmp: Matrix, flows: Matrix
         rows = pool.problem.rows
         each = max(_OUTAGES_PER_BRANCH, most // (4 * max(len(np.unique(rows.split(ids)[0])), 1)))
         joining.append(labels_of(Family.LIMIT, rows.worst(ids, over, most, each)))
+    if any(map(len, joining)):
+        # Growing costs as much for few labels as for many, so the likeliest next ones come too.
+        joining.append(_next(units, unit_excess, _NEXT_UNITS))
     return np.concatenate(joining)
 
 
@@ -79,3 +84,8 @@ def value_range(values: Matrix) -> Matrix:
 def _worst(labels: Indices, excess: Vector, most: int) -> Indices:
     near = np.flatnonzero(excess >= -TOLERANCE)
     return labels[near[np.argsort(-excess[near], kind="stable")[:most]]]
+
+
+def _next(labels: Indices, excess: Vector, count: int) -> Indices:
+    content = np.flatnonzero((excess < -TOLERANCE) & (excess > -HUGE / 2))
+    return labels[content[np.argsort(-excess[content], kind="stable")[:count]]]

@@ -24,9 +24,8 @@ from pima_core.clearing.kernel.arrays import (
     Watch,
 )
 from pima_core.clearing.kernel.batch import clear_batch
-from pima_core.clearing.problem.labels import Positions
+from pima_core.clearing.problem.labels import Family, Positions, members
 from pima_core.clearing.solver import layout
-from pima_core.clearing.solver.factor import sums_of
 from pima_core.clearing.solver.pool import Pool
 from pima_core.clearing.solver.tableau import Conditions
 from pima_core.grid.scenarios import Ramps, Scenarios
@@ -41,6 +40,11 @@ class LaidOut:
     def __init__(self, pool: Pool) -> None:
         self.pool, self.conditions = pool, Conditions(pool)
         self._spare: deque[tuple[State, Block]] = deque()
+
+    def joined_by(self, labels: Indices) -> "LaidOut":
+        """Itself if none of the labels is new."""
+        pool = self.pool.joined_by(labels)
+        return self if pool is self.pool else LaidOut(pool)
 
     @cached_property
     def checks(self) -> tuple[PowerFlow, Pooled, Outside]:
@@ -58,14 +62,24 @@ class LaidOut:
     @cached_property
     def unwatched(self) -> Watch:
         problem = self.pool.problem
-        priced = np.ones(len(problem.grid.buses), dtype=bool)
-        priced[problem.unpriced] = False
-        return Watch(_NO_SUMS, priced, np.zeros(len(priced), dtype=np.uint32))
+        unpriced, none = np.zeros(len(problem.grid.buses)), np.empty(0, np.uint32)
+        unpriced[problem.unpriced] = np.nan
+        return Watch(none, _NO_SUMS, unpriced, np.zeros(len(unpriced), dtype=np.uint32))
 
     @cached_property
     def watch(self) -> Watch:
-        sums = price_sums(self.pool.problem)
-        return self.unwatched._replace(sums=sums_of(sums.weights), zone=sums.zone.astype(np.uint32))
+        """A price is −Σ each row's price · its factor at the bus, and so is any sum of prices."""
+        pool, sums = self.pool, price_sums(self.pool.problem)
+        grid, factors = pool.problem.grid, pool.network_factors
+        places = np.concatenate([members(pool.labels, Family.BALANCE)[0], pool.rows])[
+            : len(factors)
+        ]
+        weights = -(sums.weights @ factors.T)[sums.generators :]
+        start = len(places) * np.arange(len(weights) + 1, dtype=np.uint32)
+        by_row = Sums(start, np.tile(places, len(weights)).astype(np.uint32), weights.ravel())
+        unpriced = self.unwatched.unpriced
+        unit_bus = np.where(unpriced[grid.generators.bus] == 0, grid.generators.bus, len(unpriced))
+        return Watch(unit_bus.astype(np.uint32), by_row, unpriced, sums.zone.astype(np.uint32))
 
     @contextmanager
     def work_space(self) -> Iterator[tuple[State, Block]]:
@@ -92,9 +106,8 @@ class Solver:
     """False if every basis that it was offered was singular."""
 
     @classmethod
-    def at(cls, pool: Pool | LaidOut, typical: Scenarios, *bases: Positions) -> "Solver":
+    def at(cls, laid_out: LaidOut, typical: Scenarios, *bases: Positions) -> "Solver":
         """At the first of the bases that is regular; each covers the first labels of the pool."""
-        laid_out = pool if isinstance(pool, LaidOut) else LaidOut(pool)
         pool, conditions = laid_out.pool, laid_out.conditions
         for basis in bases:
             if tableau := conditions.tableau(extended(basis[None], pool)[0], typical):
@@ -111,9 +124,9 @@ class Solver:
     def basis(self) -> Positions:
         return self.tableau.basis[: len(self.pool.labels)].astype(np.int16)
 
-    def on(self, pool: Pool) -> "Solver":
+    def on(self, laid_out: LaidOut) -> "Solver":
         """At the same basis, in a pool that may have grown."""
-        return self if pool is self.pool else Solver.at(pool, self.typical, self.basis)
+        return self if laid_out is self.laid_out else Solver.at(laid_out, self.typical, self.basis)
 
     def run(
         self,
