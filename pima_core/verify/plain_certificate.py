@@ -149,23 +149,21 @@ class _Answer:
             self.injection[line.to_bus] += mw * (1 - line.loss_share) - line.loss_mw * live
 
     def surpluses(self) -> Iterator[str]:
-        """It may be absorbed where there is a generator in service, or demand may be negative."""
+        """It may be absorbed where a generator is in service; elsewhere, what the bus gives out."""
         if (penalty := self.rules.surplus_per_mwh) is None:
             return
         grid, surplus = self.grid, self.result.surplus[self.scenario]
-        may = grid.buses.load_mw + grid.buses.shunt_mw < 0
-        may |= np.array([f"load:{name}" in self.given for name in grid.buses.names])
-        for bus, live, name in zip(
-            grid.generators.bus, grid.live_generators, grid.generators.names, strict=True
-        ):
-            may[bus] |= live or f"fixed:{name}" in self.given
+        on_curves = [self.given.get(f"fixed:{name}", 0.0) for name in grid.generators.names]
+        given_out = np.bincount(grid.generators.bus, on_curves, len(surplus)) - self.load
+        most = np.maximum(given_out - grid.buses.shunt_mw * grid.buses.in_service, 0.0)
+        most[grid.generators.bus[grid.live_generators]] = np.inf
         self.injection -= surplus
         self.cost += penalty * surplus.sum()
         absorbing = Offer((penalty,))
         for bus in np.flatnonzero(grid.buses.in_service | (surplus != 0)):
             name, limits = (
                 f"the surplus at bus {grid.buses.names[bus]}",
-                (0.0, np.inf if may[bus] else 0.0),
+                (0.0, most[bus]),
             )
             yield from _outside(name, limits, surplus[bus])
             yield from _discontent(name, absorbing, limits, surplus[bus], -self.lmp[bus])

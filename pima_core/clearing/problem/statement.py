@@ -1,5 +1,6 @@
 """Writes a grid under a market's rules as a `Problem`: one function for each family of columns."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -21,11 +22,15 @@ from pima_core.grid.rows import Rows
 from pima_core.grid.rules import Rules
 from pima_core.grid.scenarios import ColumnMap, with_outages
 
+_log = logging.getLogger(__name__)
 _IDLE = Offer()
 
 
 def problem_of(grid: Grid, rules: Rules, scenario_columns: Sequence[str] = ()) -> Problem:
     """The grid keeps its reserves and its losses only where the rules ask for them."""
+    if not rules.reserves and (unused := [c for c in scenario_columns if c.startswith("reserve:")]):
+        cure = "Add --reserves, or in Python Rules(reserves=True)."
+        _log.warning('"%s" changes nothing, as reserves are not cleared. %s', unused[0], cure)
     if (grid.reserves and not rules.reserves) or (grid.losses and not rules.losses):
         reserves, losses = grid.reserves if rules.reserves else None, grid.losses
         grid = replace(grid, reserves=reserves, losses=losses if rules.losses else None)
@@ -70,18 +75,24 @@ def after_outages(problem: Problem, values: Vector) -> Problem:
 
 
 def _demand_and_losses(mapping: ColumnMap, grid: Grid) -> tuple[Affine, Vector, Vector]:
-    buses, generators, losses = grid.buses, grid.generators, grid.losses
+    buses, losses = grid.buses, grid.losses
     firm = np.where(buses.in_service, buses.shunt_mw, 0.0) + (losses.drawn_mw if losses else 0.0)
     for line, live in zip(grid.dc_lines, grid.live_dc_lines, strict=True):
         firm[line.to_bus] += line.loss_mw * live
-    weights, column = mapping.spread, mapping.fixed_column
-    if len(fixed := np.flatnonzero(column >= 0)):
-        entries = np.ones(len(fixed)), (generators.bus[fixed], column[fixed])
-        weights = sparse.csr_array(weights - sparse.csr_array(entries, weights.shape))
+    weights = mapping.spread
+    if (mapping.fixed_column >= 0).any():
+        weights = sparse.csr_array(weights - _on_curves(mapping))
     demand = Affine.linear(mapping.fixed_load_mw + firm, weights)
     if losses is None:
         return demand, np.ones(len(buses)), np.zeros(len(buses))
     return demand, losses.delivery, losses.credit_mw
+
+
+def _on_curves(mapping: ColumnMap) -> sparse.csr_array:
+    """From scenario columns to what units make on start and stop curves, by bus."""
+    at, column = mapping.grid.generators.bus, mapping.fixed_column
+    units = np.flatnonzero(column >= 0)
+    return sparse.csr_array((np.ones(len(units)), (at[units], column[units])), mapping.spread.shape)
 
 
 def _own_limits(mapping: ColumnMap) -> tuple[Affine, Affine]:
@@ -153,13 +164,21 @@ def _shedding(mapping: ColumnMap, price_per_mwh: float) -> Columns:
 
 
 def _surplus(mapping: ColumnMap, price_per_mwh: float) -> Columns:
-    """Without limit, at each bus that has a generator in service or may have negative demand."""
+    """Without limit at a bus that has a generator in service.
+
+    Elsewhere it is at most what the bus gives out in that scenario, by negative demand or by units
+    on their curves. So no answer depends on which columns the other scenarios need.
+    """
     grid, buses = mapping.grid, np.arange(len(mapping.grid.buses))
-    generators, demand = grid.generators, grid.buses.load_mw
-    running = grid.live_generators | (mapping.fixed_column >= 0)
-    makes = np.isin(buses, generators.bus[running]) | (demand + grid.buses.shunt_mw < 0)
-    makes |= mapping.column_of("load", grid.buses.names) >= 0
-    upper = Affine.fixed(np.where(makes & grid.buses.in_service, HUGE, 0.0))
+    at, shunt = grid.generators.bus, grid.buses.shunt_mw
+    makes = np.isin(buses, at[grid.live_generators])
+    # Most buses only ever draw power, and a limit that never moves costs the kernel nothing.
+    gives = np.isin(buses, at[mapping.fixed_column >= 0]) | (grid.buses.load_mw + shunt < 0)
+    gives |= mapping.column_of("load", grid.buses.names) >= 0
+    gives &= grid.buses.in_service & ~makes
+    weights = sparse.diags_array(1.0 * gives) @ (_on_curves(mapping) - mapping.spread)
+    constant = np.where(makes, HUGE, -(mapping.fixed_load_mw + shunt) * gives)
+    upper = Affine.linear(constant, sparse.csr_array(weights)).within(least=0.0)
     curves = Curves.of_prices(np.full(len(buses), price_per_mwh), Affine.fixed(0.0 * buses), upper)
     ends = Ends(buses, np.full(len(buses), len(buses)), np.ones(len(buses)))
     return Columns(labels_of(Family.SURPLUS, buses), ends, curves)
