@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pima_core.arrays import Mask, Matrix
+from pima_core.arrays import Mask, Matrix, Vector
 from pima_core.errors import InputError
 from pima_core.grid.model import Grid, Losses
 from pima_core.grid.system import Stores
@@ -68,8 +68,14 @@ class Hour:
     @cached_property
     def grid(self) -> Grid:
         """The forecast, with the commitment, fast starts and the stores' bids; no ramps yet."""
-        offered = with_fast_starts if self.inputs.settings.real_time.fast_start else with_commitment
-        grid = offered(self.inputs.forecast_grid(self.start), self.inputs.system.units, self.on)
+        return self._offered(self.inputs.nameplate_mw(self.start))
+
+    def _offered(self, nameplate_mw: Vector | float) -> Grid:
+        grid, units = self.inputs.forecast_grid(self.start), self.inputs.system.units
+        if self.inputs.settings.real_time.fast_start:
+            grid = with_fast_starts(grid, units, self.on, nameplate_mw)
+        else:
+            grid = with_commitment(grid, units, self.on)
         if self.stores is not None and self.store_plan is not None:
             grid = with_store_bids(grid, self.stores, self.store_plan)
         return replace(grid, losses=self.losses)
@@ -91,7 +97,8 @@ class Hour:
         """The fingerprint of all that decides the hour's samples."""
         recipe = drawing.recipe(self.inputs, self.start)
         count = self.inputs.settings.sampling.samples
-        return fingerprint(self.start, self.grid, self.inputs.rules, recipe, count)
+        # Fast starts that are forecast to be out stay out of the key, as they did in format 1.
+        return fingerprint(self.start, self._offered(0.0), self.inputs.rules, recipe, count)
 
     def model_key(self, method: str) -> str:
         """The fingerprint of all that decides the hour's model."""

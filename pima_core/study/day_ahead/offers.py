@@ -35,17 +35,23 @@ def with_commitment(grid: Grid, units: Units, on: Mask) -> Grid:
     return replace(grid, generators=replace(generators, in_service=in_service), reserves=reserves)
 
 
-def with_fast_starts(grid: Grid, units: Units, on: Mask) -> Grid:
-    """The committed grid, plus the idle units that start within an hour, offered from zero."""
+def with_fast_starts(
+    grid: Grid, units: Units, on: Mask, nameplate_mw: Vector | float = 0.0
+) -> Grid:
+    """The committed grid, plus the idle units that start within an hour, offered from zero.
+
+    One that is forecast to be out is priced at its nameplate, since a scenario may bring it back.
+    """
     generators, committed = grid.generators, with_commitment(grid, units, on)
     idle = units.committable & ~on & generators.in_service
-    fast = idle & (units.start_time_h <= FAST_START_H) & (generators.max_mw > 0)
+    size_mw = np.where(generators.max_mw > 0, generators.max_mw, nameplate_mw)
+    fast = idle & (units.start_time_h <= FAST_START_H) & (size_mw > 0)
     if not fast.any():
         return committed
     offers, repricing = list(generators.offers), generators.repricing
     curves, adder = list(repricing.curves), repricing.adder_per_mwh.copy()
     for unit in np.flatnonzero(fast):
-        start_cost, max_mw = float(units.start_cost[unit]), float(generators.max_mw[unit])
+        start_cost, max_mw = float(units.start_cost[unit]), float(size_mw[unit])
         offers[unit] = fast_start_offer(offers[unit], start_cost, max_mw)
         # A factor on its cost curve leaves the cost of starting as it is.
         curves[unit], adder[unit] = fast_start_offer(curves[unit], 0.0, max_mw), start_cost / max_mw

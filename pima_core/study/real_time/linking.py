@@ -4,13 +4,17 @@ All three become limits and fixed injections of the interval's scenarios, so tha
 problem serves the whole hour.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from pima_core.arrays import Indices, Matrix, Vector
 from pima_core.clearing.result import Result
+from pima_core.grid.model import Grid
+from pima_core.grid.offer import Offer
 from pima_core.grid.scenarios import ColumnMap, Ramps, Scenarios
 from pima_core.study.clock import HOUR, INTERVAL
 from pima_core.study.day_ahead.hour import Hour
@@ -24,7 +28,7 @@ class Linking:
     """For one hour and one set of scenario columns. `before` is the state at its first interval."""
 
     def __init__(self, hour: Hour, given: Sequence[str], before: Before | None) -> None:
-        inputs, self.hour, self._given = hour.inputs, hour, len(given)
+        inputs, self.hour = hour.inputs, hour
         self._rules, self._stores = inputs.settings.real_time, hour.stores
         self._reach_mw: Vector = inputs.system.units.ramp_mw_per_min * INTERVAL_MIN
         self._curved = self._units_on_curves(before)
@@ -50,12 +54,17 @@ class Linking:
             if len(columns) > len(given)
             else np.empty(0)
         )
+        self._farms = _farms_in_requirements(hour.grid, columns)
+        for unit in stored:
+            _warn_of_factors(hour.grid, unit, given)
 
     def scenarios(self, given: Scenarios, interval: int, before: Before | None) -> Scenarios:
         """Those of one of the hour's intervals, counted from 0, within reach of the one before."""
         values = given.values
-        if len(self._added):
+        if len(self._added) or len(self._farms):
             values = np.hstack([values, np.tile(self._added, (len(values), 1))])
+            # A farm that draws power is off, and does not lower a reserve requirement.
+            values[:, self._farms] = np.maximum(values[:, self._farms], 0.0)
             self._fix_curves(values, interval, before)
             self._limit_stores(values, interval, before)
         return replace(given, columns=self.columns, values=values, ramps=self._ramps(before))
@@ -124,3 +133,30 @@ class Linking:
         assert stores is not None and plan is not None
         planned = plan.start_mwh + stores.gained_mwh(plan.mw, interval * INTERVAL_H)
         return np.clip(planned, 0.0, stores.energy_mwh)
+
+
+def _farms_in_requirements(grid: Grid, columns: dict[str, int]) -> Indices:
+    """The columns that hold the availability of farms which a `wind_share` counts."""
+    counted = np.zeros(len(grid.generators), dtype=bool)
+    for requirement in grid.reserves.requirements if grid.reserves else ():
+        if requirement.wind_share:
+            counted |= requirement.farms(grid) & grid.generators.can_trip
+    names = (f"available:{grid.generators.names[unit]}" for unit in np.flatnonzero(counted))
+    return np.array([columns[name] for name in names if name in columns], dtype=np.int64)
+
+
+def _warn_of_factors(grid: Grid, store: int, given: Sequence[str]) -> None:
+    """A store's bid joins its offer to the value of its energy, and is made once for the hour."""
+    generators = grid.generators
+    if generators.repricing.curves[store] != Offer():
+        for column in f"offer:{generators.names[store]}", f"fuel:{generators.fuels[store]}":
+            if column in given:
+                _warn_once(
+                    f'"{column}" does not reach the store {generators.names[store]} in real time, '
+                    "where it bids as the day ahead planned. Put the column in the forecast."
+                )
+
+
+@cache
+def _warn_once(message: str) -> None:
+    logging.getLogger(__name__).warning(message)
