@@ -15,6 +15,7 @@ from pima_core.arrays import Matrix
 from pima_core.grid.scenarios import ColumnMap
 from pima_core.study.day_ahead.hour import Hour
 from pima_core.study.errors import DamagedFile
+from pima_core.study.real_time.linking import INTERVAL_MIN
 from pima_core.study.store.steps import Step
 from pima_core.study.summaries import ReplaySummary, RunSummary
 
@@ -32,7 +33,8 @@ def is_touched(hour: Hour, columns: Sequence[str], values: Matrix, ramped: bool)
     off = generators.can_trip & (least <= 0)
     for unit in np.flatnonzero(off):
         off[unit] = least[unit] < 0 or generators.offers[unit].cost(0.0) != 0
-    held = ramped & mapping.curtailable & np.isfinite(hour.inputs.system.units.ramp_mw_per_min)
+    reach_mw = hour.inputs.system.units.ramp_mw_per_min * INTERVAL_MIN
+    held = ramped & mapping.curtailable & (reach_mw < most - np.minimum(generators.min_mw, 0.0))
     inferred = mapping.curtailable & ~hour.inputs.system.grid.generators.curtailable
     return bool(((underrated | off | held | inferred) & grid.live_generators).any())
 
