@@ -13,6 +13,7 @@ from pima_core.grid.rules import Rules
 from pima_core.results.summaries import Findings
 
 _BATCH_ROWS = 1_000_000
+_NOT_MW = ("offer:", "fuel:", "out:")
 
 
 def check_grid(grid: Grid) -> Findings:
@@ -46,9 +47,11 @@ def scenario_facts(source: Path, grid: Grid) -> dict[str, str]:
     count, low, high = 0, np.inf, -np.inf
     for batch in read_scenario_batches(source, grid, _BATCH_ROWS):
         count += len(batch)
-        low, high = batch.values.min(initial=low), batch.values.max(initial=high)
+        mw = batch.values[:, [not column.startswith(_NOT_MW) for column in batch.columns]]
+        low, high = mw.min(initial=low), mw.max(initial=high)
     kinds = _counts(Counter(column.partition(":")[0] for column in batch.columns))
-    values = f"columns: {kinds}; {low:,.10g} to {high:,.10g} MW" if kinds else "nothing changes"
+    values = f"columns: {kinds}" if kinds else "nothing changes"
+    values += f"; {low:,.10g} to {high:,.10g} MW" if low <= high else ""
     return {"Scenario file": f"{count:,} scenarios; {values}"}
 
 
