@@ -27,9 +27,8 @@ def demo(
 
     Example: pima demo texas2000 --out texas
     """
-    from pima_core.study.days.plan import DaysRequest
-
     from pima_core.study.config.examples import EXAMPLES, write_example
+    from pima_core.study.days.plan import DaysRequest
     from pima_core.study.runner import StudyRunner
 
     name = example.strip().lower()

@@ -12,7 +12,6 @@ from pima_core.errors import InputError
 
 if TYPE_CHECKING:
     from pima_core.study.days.plan import DaysRequest
-
     from pima_core.study.runner import StudyRunner
 
 
@@ -45,7 +44,6 @@ def simulate(
     Example: pima simulate my-study --date 2020-08-12 --draw 1000 --out days
     """
     from pima_core.study.days.plan import DaysRequest
-
     from pima_core.study.runner import StudyRunner
 
     opened = StudyRunner.open(study)

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from pima_core.study.days.backtest import Backtest
-
 from pima_core.study.runner import StudyRunner
 from pima_flows import dashboard
 from pima_flows.day_lines import backtest_lines, backtest_rows

@@ -2,9 +2,8 @@
 
 from pathlib import Path
 
-from pima_core.study.days.plan import DaysRequest
-
 from pima_core.errors import InputError
+from pima_core.study.days.plan import DaysRequest
 from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import SimulationSummary
 from pima_flows import dashboard

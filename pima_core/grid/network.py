@@ -104,8 +104,11 @@ class Network:
 
     @cached_property
     def _to_flows(self) -> sparse.csr_array:
-        across = _picking(self.plus, self.size) - _picking(self.minus, self.size)
-        return sparse.csr_array(sparse.diags_array(self.gain) @ across)
+        places = np.column_stack([self.plus, self.minus])
+        inside = (places < self.size) & (self.gain != 0)[:, None]
+        starts = np.concatenate([[0], np.cumsum(inside.sum(axis=1))])
+        entries = np.outer(self.gain, [1.0, -1.0])[inside], places[inside], starts
+        return sparse.csr_array(entries, shape=(len(places), self.size))
 
     def _solve(self, right_sides: Matrix) -> Matrix:
         # SuperLU is quickest on a few columns at a time, which stay in cache.
@@ -138,20 +141,30 @@ def _factorise(topology: _Topology) -> Network:
     own = np.where(stiff, angles + np.cumsum(stiff) - 1, size)
     susceptance = np.where(live & ~stiff, 1.0 / reactance, 0.0)
 
-    across = _picking(place[start], size) - _picking(place[end], size)
-    coupling = across.T @ _picking(own, size)
-    matrix = across.T @ sparse.diags_array(susceptance) @ across + coupling + coupling.T
-    matrix += sparse.diags_array(np.r_[np.zeros(angles), -reactance[stiff], 1.0])
+    # Each branch adds its susceptance between its ends; a stiff one, its flow to their balances.
+    plus, minus, one = place[start], place[end], stiff * 1.0
+    stamps = (
+        (plus, plus, susceptance),
+        (minus, minus, susceptance),
+        *((a, b, -susceptance) for a, b in ((plus, minus), (minus, plus))),
+        *((a, b, one) for a, b in ((plus, own), (own, plus))),
+        *((a, b, -one) for a, b in ((minus, own), (own, minus))),
+        (own, own, -reactance * stiff),
+        ([size - 1], [size - 1], [1.0]),
+    )
+    rows, columns, values = (np.concatenate(part) for part in zip(*stamps, strict=True))
+    inside = (rows < size) & (columns < size) & (values != 0)
+    matrix = sparse.csc_array((values[inside], (rows[inside], columns[inside])), (size, size))
     return Network(
         island=island,
         reference=reference,
         place=place,
-        plus=np.where(stiff, own, place[start]),
-        minus=np.where(stiff, size, place[end]),
+        plus=np.where(stiff, own, plus),
+        minus=np.where(stiff, size, minus),
         gain=np.where(stiff, 1.0, susceptance),
         susceptance=susceptance,
         shift_rad=np.where(live, branches.shift_rad, 0.0),
-        factor=_checked_factor(sparse.csc_array(matrix), angles, grid.name),
+        factor=_checked_factor(matrix, angles, grid.name),
         links=np.array([np.flatnonzero(live), start[live], end[live]]),
     )
 
@@ -191,5 +204,6 @@ def _graph(start: Indices, end: Indices, nodes: int) -> sparse.csr_array:
 
 def _picking(places: Indices, size: int) -> sparse.csr_array:
     """The matrix whose row i picks u[places[i]], or zero for the place past the end."""
-    rows = np.flatnonzero(places < size)
-    return sparse.csr_array((np.ones(len(rows)), (rows, places[rows])), shape=(len(places), size))
+    picked = places < size
+    entries = np.ones(picked.sum()), places[picked], np.concatenate([[0], np.cumsum(picked)])
+    return sparse.csr_array(entries, shape=(len(places), size))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import polars as pl
@@ -47,8 +48,9 @@ def period_tables(
     """By name, less the market's prefix. A rule that is off has no table, and no column."""
     generators, buses = grid.generators.names, grid.buses.names
     parts = np.zeros((3, *cleared.lmp.shape))
-    for period, each in enumerate(cleared.grids):
-        parts[:, period] = price_parts(each, cleared.lmp[period])
+    for _, same in groupby(range(len(times)), lambda period: id(cleared.grids[period])):
+        periods = list(same)
+        parts[:, periods] = price_parts(cleared.grids[periods[0]], cleared.lmp[periods])
     prices = {"lmp": cleared.lmp, "energy": parts[0], "congestion": parts[1]}
     if any(each.losses for each in cleared.grids):
         prices["losses"] = parts[2]

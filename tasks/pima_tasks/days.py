@@ -4,7 +4,6 @@ from datetime import date
 from pathlib import Path
 
 from pima_core.study.days.plan import DaysRequest
-
 from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import BacktestDay, Simulation, SimulationSummary
 from pima_tasks.policy import say, study_task

@@ -4,7 +4,6 @@ from datetime import date
 from pathlib import Path
 
 from pima_core.study.days.backtest import Backtest
-
 from pima_core.study.runner import StudyRunner
 from pima_tasks.policy import study_task
 

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 from distributed import Client
-from pima_core.study.days.plan import PART_DAYS
 
 from pima_core.errors import InputError
+from pima_core.study.days.plan import PART_DAYS
 from pima_flows.day_ahead import day_ahead
 from pima_flows.real_time import real_time
 from pima_flows.simulate import simulate

@@ -5,10 +5,10 @@ from datetime import timedelta
 
 import polars as pl
 import pytest
-from pima_core.study.days.plan import PART_DAYS
 from prefect.client.orchestration import get_client
 from prefect.flow_engine import run_flow
 
+from pima_core.study.days.plan import PART_DAYS
 from pima_core.study.runner import StudyRunner
 from pima_flows.serving.deployments import FLOWS, register
 from pima_flows.simulate import simulate

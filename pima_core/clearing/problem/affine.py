@@ -68,10 +68,12 @@ class Affine:
         return len(self.constant)
 
     def __getitem__(self, places: Indices) -> "Affine":
+        numbers = self.constant[places], self.least[places], self.most[places]
+        if not len(self.column):
+            return Affine(*numbers, np.zeros(len(places) + 1, np.int64), self.column, self.weight)
         terms = self.terms[places]
         start = np.concatenate([[0], np.cumsum(terms)])
         entries = np.repeat(self.start[places] - start[:-1], terms) + np.arange(start[-1])
-        numbers = self.constant[places], self.least[places], self.most[places]
         return Affine(*numbers, start, self.column[entries], self.weight[entries])
 
     @cached_property

@@ -54,7 +54,7 @@ def _split_loads(problem: Problem) -> Loads:
     )
     np.add.at(sides, (np.append(network.factor.perm_r, network.size)[network.place[at]], zone), mw)
     np.add.at(by_island, (network.island[at], zone), problem.delivery[at] * mw)
-    _forward(sums_of(lower), sides)
+    _forward(lower, sides)
 
     def by_column(table: Matrix) -> Sums:
         row, column = np.nonzero(table)
@@ -88,7 +88,7 @@ def power_flow_of(
     rows = np.r_[network.factor.perm_r, size]
     place, island = np.r_[network.place, size], np.r_[network.island, -1]
     entered = rows[np.r_[place[moving], network.plus[priced], network.minus[priced]]]
-    reached, forward = _reached(sums_of(lower), entered[entered < size].astype(np.int64))
+    reached, forward = _reached(lower, entered[entered < size].astype(np.int64))
     slot = np.append(np.full(size, len(reached)), len(reached) + 1).astype(np.uint32)
     slot[reached] = np.arange(len(reached))
     enters, leaves = slot[rows], np.r_[size - 1 - network.factor.perm_c, size].astype(np.uint32)
@@ -112,12 +112,19 @@ def power_flow_of(
 
 
 @lru_cache(maxsize=8)
-def _triangles(network: Network) -> tuple[sparse.csr_array, Vector, Sums]:
+def _triangles(network: Network) -> tuple[Sums, Vector, Sums]:
     """L below its diagonal; then U's inverse diagonal and its scaled rows, both in reverse."""
-    factor = network.factor
-    scale = 1.0 / factor.U.diagonal()
-    upper = sparse.triu(sparse.diags_array(scale) @ factor.U, 1, format="csr")[::-1, ::-1]
-    return sparse.csr_array(sparse.tril(factor.L, -1)), scale[::-1].copy(), sums_of(upper)
+    lower, upper, last = network.factor.L.tocsr(), network.factor.U.tocsr(), network.size - 1
+    scale, triangles = 1.0 / upper.diagonal(), []
+    for rows in (lower, upper):
+        row = np.repeat(np.arange(network.size), np.diff(rows.indptr))
+        apart = rows.indices != row
+        row, column, weight = row[apart], rows.indices[apart], rows.data[apart]
+        if rows is upper:
+            row, column, weight = last - row[::-1], last - column[::-1], (scale[row] * weight)[::-1]
+        start = np.searchsorted(row, np.arange(network.size + 1))
+        triangles.append(Sums(start.astype(np.uint32), column.astype(np.uint32), weight.copy()))
+    return triangles[0], scale[::-1].copy(), triangles[1]
 
 
 @kernel
