@@ -13,6 +13,9 @@ from pima_cli.running import prefect_server
 from pima_cli.simulate import run_simulate
 from pima_core.errors import InputError, suggestion
 
+_DAYS = 200
+"""Few, since a first run must also compile the kernel."""
+
 
 def demo(
     example: Annotated[
@@ -45,9 +48,9 @@ def demo(
     with prefect_server(study):
         without_answer = run_day_ahead(study, plan.day, list(plan.hours))
         if study.system.actual is not None:
-            without_answer += run_replay(study, plan.day, list(plan.hours))
+            without_answer += run_replay(study, plan.day, None)
         without_answer += run_real_time(study, plan.at, draw=plan.draw)
-        without_answer += run_simulate(study, DaysRequest(plan.day))
+        without_answer += run_simulate(study, DaysRequest(plan.day, draw=_DAYS))
 
     from pima_core.report.day_page import write_report
 

@@ -167,7 +167,8 @@ def _rules_in_use(outcome: Outcome) -> Lines:
         short = f"short by up to {_mw(short_mw)}" if short_mw > _ROUNDING_MW else "never short"
         lines["Reserves"] = f"dearest at {price}; {short}"
     if outcome.storage_mw:
-        lines["Storage"] = f"{extent(outcome.storage_mw, ',.1f', 'MW')}, below 0 when charging"
+        sign = ", below 0 when charging" if outcome.storage_mw.low < -_ROUNDING_MW else ""
+        lines["Storage"] = extent(outcome.storage_mw, ",.1f", "MW") + sign
     if outcome.losses_mw:
         lines["Losses"] = extent(outcome.losses_mw, ",.1f", "MW")
     return lines

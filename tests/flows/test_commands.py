@@ -147,7 +147,7 @@ def test_a_demo_certifies_every_scenario_and_ends_with_its_report(tmp_path, exam
     assert said.splitlines()[-1] == str(study.with_name("report.html"))
     assert study.with_name("report.html").stat().st_size
     summary = stored(study, "summary")
-    assert stored(study, "days")["certified"].to_list() == [True] * 1000
+    assert stored(study, "days")["certified"].to_list() == [True] * 200
     assert summary["certified"].sum() == len(summary) == 10_000
     if example == "texas2000":
         assert summary["curtailed_mw"].mean() > 100
