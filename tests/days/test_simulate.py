@@ -1,4 +1,5 @@
 import re
+import threading
 from datetime import date, timedelta
 
 import numpy as np
@@ -200,6 +201,7 @@ def test_a_killed_run_resumes_and_a_spoilt_part_is_cleared_again(study, small_pa
     request, said = DaysRequest(DAY, draw=6), []
 
     def killed_in_the_second_part(message):
+        assert threading.current_thread() is threading.main_thread()
         if message.startswith("part 2"):
             raise KeyboardInterrupt
 

@@ -3,10 +3,11 @@
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from queue import SimpleQueue
 
 import polars as pl
 
@@ -127,19 +128,26 @@ def _part(plan: Plan, part: int, progress: Progress) -> Part:
 def _on_threads(
     work: Callable[[int, Progress], Part], parts: int, threads: int, progress: Progress
 ) -> list[Part]:
-    """After an error or Ctrl-C, the parts under way stop at their next hour."""
-    stopping = threading.Event()
+    """`progress` is called on this thread, which may hold a flow's context.
+
+    After an error or Ctrl-C, the parts under way stop at their next hour.
+    """
+    stopping, news = threading.Event(), SimpleQueue[str | Future[Part]]()
 
     def tell(part: int, message: str) -> None:
         if stopping.is_set():
             raise CancelledError
-        progress(f"part {part + 1} of {parts}: {message}")
+        news.put(f"part {part + 1} of {parts}: {message}")
 
     pool = ThreadPoolExecutor(threads, "simulate")
     try:
         futures = [pool.submit(work, part, partial(tell, part)) for part in range(parts)]
-        for future in as_completed(futures):
-            future.result()
+        for future in futures:
+            future.add_done_callback(news.put)
+        for _ in futures:
+            while isinstance(said := news.get(), str):
+                progress(said)
+            said.result()
         return [future.result() for future in futures]
     finally:
         stopping.set()
