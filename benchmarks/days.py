@@ -1,22 +1,27 @@
 """Whole days: `simulate` and `replay` beside DAQP and HiGHS kept warm along a day.
 
-    python -m benchmarks.days [GRID ...] [--days N] [--everything] [--folder DIR]
+    python -m benchmarks.days [GRID ...] [--days N] [--everything | --memory] [--folder DIR]
     python -m benchmarks.days --study STUDY --date D [--days N]
 
 Our time runs from a frame of scenario days to stored tables, on one core, in a warm process. With
 `--study` the days are drawn. The peers are handed the first days' intervals in order, with each
 unit's ramp window already worked out. `--everything` adds reserves, stores, losses and curves.
+`--memory` gives the peak of one `pima simulate` of drawn days, over all its processes.
 """
 
 import argparse
+import subprocess
+import sys
 import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
 from statistics import geometric_mean
 
 import numpy as np
+import psutil
 
 from benchmarks.day_studies import DAY, committed_study, scenario_days
 from benchmarks.peers import LEAST_RIGHT, WARM, Timing, quickest
@@ -117,34 +122,77 @@ def with_everything(name: str, folder: Path, request: DaysRequest) -> dict[str, 
     }
 
 
+def peak_memory(study: StudyRunner, days: int) -> dict[str, str]:
+    """The Prefect server that the command starts is counted apart."""
+    study.store.remove("days", DAY)
+    command = (
+        Path(sys.executable).with_name("pima"),
+        "simulate",
+        study.path,
+        "--date",
+        DAY,
+        "--draw",
+        days,
+    )
+    started, own, whole = time.perf_counter(), 0, 0
+    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            sizes = [each.memory_info().rss for each in (process, *process.children(True))]
+            own, whole = max(own, sizes[0]), max(whole, sum(sizes))
+        time.sleep(0.05)
+    certified = study.store.read("days", DAY).filter(run=f"draw-{days}")["certified"].sum()
+    return {
+        "Grid": study.name,
+        "Days certified": f"{certified:,} of {days:,}",
+        "Peak, GB": f"{own / 1e9:.2f}",
+        "With the server": f"{whole / 1e9:.2f}",
+        "Seconds": f"{time.perf_counter() - started:.0f}",
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("grids", nargs="*", default=GRIDS)
     parser.add_argument("--days", type=int, default=1000)
     parser.add_argument("--everything", action="store_true")
+    parser.add_argument("--memory", action="store_true")
     parser.add_argument("--folder", type=Path)
     parser.add_argument("--study", type=Path)
     parser.add_argument("--date", type=date.fromisoformat)
     given = parser.parse_args()
-    with one_core(), tempfile.TemporaryDirectory() as temporary:
-        if given.study:
+    with tempfile.TemporaryDirectory() as temporary:
+        folder = given.folder or Path(temporary)
+        if given.memory:
+            print_table(
+                [peak_memory(committed_study(name, folder), given.days) for name in given.grids]
+            )
+        elif given.study:
             study = StudyRunner.open(given.study)
             study.commit(given.date)
-            return print_table([measure(study, DaysRequest(given.date, draw=given.days), None)[0]])
-        folder, rows, ratios = given.folder or Path(temporary), [], []
-        for name in given.grids:
-            request = DaysRequest(DAY, scenario_days(windy_grid(name), given.days, seed=1))
-            study = committed_study(name, folder)
-            if given.everything:
-                study.simulated_days(DaysRequest(DAY, draw=2), threads=1)
-                rows.append(with_everything(name, folder, request))
-            else:
-                row, ratio = measure(study, request, "DAQP")
-                rows, ratios = [*rows, row], [*ratios, ratio]
-        print_table(rows)
-        if ratios:
-            print(f"Geometric mean: {geometric_mean(ratios):.1f} times quicker than DAQP.")
-    return None
+            with one_core():
+                print_table([measure(study, DaysRequest(given.date, draw=given.days), None)[0]])
+        else:
+            with one_core():
+                _on_public_grids(given.grids, given.days, folder, given.everything)
+
+
+def _on_public_grids(grids: list[str], days: int, folder: Path, everything: bool) -> None:
+    rows, ratios = [], []
+    for name in grids:
+        study, request = (
+            committed_study(name, folder),
+            DaysRequest(DAY, scenario_days(windy_grid(name), days, seed=1)),
+        )
+        if everything:
+            study.simulated_days(DaysRequest(DAY, draw=2), threads=1)
+            rows.append(with_everything(name, folder, request))
+        else:
+            row, ratio = measure(study, request, "DAQP")
+            rows, ratios = [*rows, row], [*ratios, ratio]
+    print_table(rows)
+    if ratios:
+        print(f"Geometric mean: {geometric_mean(ratios):.1f} times quicker than DAQP.")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Speed on harder problems and on larger grids, beside a peer or the floor in the same run.
 
 python -m benchmarks.variations [harder] [texas] [scaling] [start]
+python -m benchmarks.variations STUDY "YYYY-MM-DD HH:MM"     a committed hour beside case2000_goc
 """
 
 import resource
@@ -11,6 +12,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from datetime import datetime
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -125,6 +127,33 @@ def _at_size(name: str) -> dict[str, str]:
     }
 
 
+def per_output(folder: str, at: str) -> list[dict[str, str]]:
+    """A study's hour and case2000_goc, each with a model, on batches of about as many numbers."""
+    study, public = StudyRunner.open(folder), windy_grid("case2000_goc")
+    hour = study.hour(study.parse_time(at))
+
+    def drawn(count: int, seed: int) -> object:
+        at = hour.start.replace(minute=5 * seed)
+        return drawing.draw(study.inputs, at, count, drawing.Purpose.REAL_TIME)
+
+    rows = []
+    for market, draw in ((pima.Market(public), partial(scenarios, public)), (hour.market, drawn)):
+        grid, model = market.grid, trained(market, draw(SAMPLES, 1))[0]
+        outputs = len(grid.buses) + len(grid.generators) + len(grid.branches)
+        batches = (draw(60_000_000 // outputs, seed) for seed in range(2, RUNS + 3))
+        ours = time_batches(partial(market.clear, model=model, threads=1), batches)
+        rows.append(
+            {
+                "Grid": grid.name,
+                "Outputs": f"{outputs:,}",
+                "Pivots": f"{ours.pivots:.1f}",
+                "PIMA, µs": micros(ours.seconds),
+                "ns an output": f"{1e9 * ours.seconds / outputs:.1f}",
+            }
+        )
+    return rows
+
+
 def start() -> list[dict[str, str]]:
     """A whole `pima solve` in a new process, beside one that only imports its libraries."""
     pima_command, case = Path(sys.executable).with_name("pima"), case_files()["case118"]
@@ -144,5 +173,8 @@ def start() -> list[dict[str, str]]:
 if __name__ == "__main__":
     parts = {part.__name__: part for part in (harder, texas, scaling, start)}
     with one_core():
-        for chosen in sys.argv[1:] or parts:
-            print_table(parts[chosen]())
+        if set(sys.argv[1:]) - set(parts):
+            print_table(per_output(*sys.argv[1:]))
+        else:
+            for chosen in sys.argv[1:] or parts:
+                print_table(parts[chosen]())

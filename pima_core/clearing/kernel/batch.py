@@ -76,7 +76,8 @@ def clear_batch(
             _take_scenario(stairs, tableau, state, block, lane, batch.guess[row])
             pivots, sound, nudge = _search(stairs, tableau, state, batch.repairs)
             trace.pivots[row], trace.sound[row] = pivots, sound
-            _record(stairs, state, nudge, block, lane, trace.positions[row])
+            _record(stairs, state, nudge, block, lane)
+            _record_positions(stairs, state, len(batch.from_mw) > 0, trace.positions[row])
         _by_label(block, used)
         certify_pool(flow, pooled, outside, block, trace, first)
         certify_outside(flow, outside, watch, batch, block, answers)
@@ -197,15 +198,18 @@ def _search(
 
 
 @step
-def _record(
-    stairs: Staircases, state: State, nudge: float, block: Block, lane: int, positions: Positions
-) -> None:
+def _record(stairs: Staircases, state: State, nudge: float, block: Block, lane: int) -> None:
     """A column's level is given where it is held, and a row's price where it is free."""
     for at in range(0, tau_of(stairs), LANES):
         is_row = smaller(load(stairs.first_upper, at), 1.0)
         given = load(state.given, at) + nudge * load(state.given_nudge, at)
         answer = where_above(abs(load(state.free, at) - is_row), 0.5, load(state.solved, at), given)
         store(block.by_scenario, (_ANSWER + lane, at), answer)
+
+
+@step
+def _record_positions(stairs: Staircases, state: State, ramped: bool, positions: Positions) -> None:
+    for at in range(0, tau_of(stairs) * ramped, LANES):
         store(state.position, at, position_by_price(stairs, state, at))
     for label in range(len(positions)):
         positions[label] = state.position[label]

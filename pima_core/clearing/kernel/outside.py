@@ -8,7 +8,7 @@ from pima_core.clearing.kernel.certificate import add_to
 from pima_core.clearing.kernel.limits import moved, ramp_row
 from pima_core.clearing.kernel.power_flow import flow_on, price_at
 from pima_core.clearing.kernel.simd import LANES, Lanes, filled, larger, load, smaller, store
-from pima_core.clearing.kernel.writing import TILE, repriced_factor, write_tile
+from pima_core.clearing.kernel.writing import TILE, fetch_ahead, repriced_factor, write_tile
 from pima_core.clearing.problem.stairs import HUGE
 from pima_core.compiled import step, unsigned
 
@@ -42,6 +42,7 @@ def _check_prices(
                 larger(outside.lowest[bus] - price, price - outside.highest[bus]), excess
             )
             store(block.tile, (k, 0), price)
+            fetch_ahead(block, answers.lmp, start, k)
         if answers.lmp.shape[1]:
             write_tile(block, count, answers.lmp, start)
         for k in range(count if answers.watched.shape[1] else 0):
@@ -64,6 +65,7 @@ def _check_flows(flow: PowerFlow, outside: Outside, block: Block, answers: Answe
                 larger(outside.lower_mw[branch] - mw, mw - outside.upper_mw[branch]), excess
             )
             store(block.tile, (k, 0), mw)
+            fetch_ahead(block, answers.flow, start, k)
         if answers.flow.shape[1]:
             write_tile(block, count, answers.flow, start)
     for k in range(len(outside.rated)):

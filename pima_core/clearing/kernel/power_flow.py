@@ -20,7 +20,8 @@ def solve_network(flow: PowerFlow, values: Matrix, sides: Matrix, unknowns: Matr
     for place in range(len(flow.scale)):
         slot, scale = flow.slot[place], flow.scale[place]
         angles, prices = scale * load(sides, (slot, 0)), scale * load(sides, (slot, LANES))
-        angles = angles + row_sum(flow.zonal, place, values)
+        if len(flow.zonal.column):
+            angles = angles + row_sum(flow.zonal, place, values)
         _eliminate(flow.backward, place, angles, prices, unknowns)
 
 

@@ -34,6 +34,10 @@ def store(array: Matrix, place: Place, lanes: Lanes) -> None:
     array[_run(place)] = lanes
 
 
+def prefetch(array: Matrix, place: Place) -> None:
+    """Says that the cache line at `place` will soon be written. The place need not exist."""
+
+
 def filled(number: float) -> Lanes:
     """The same number in every lane."""
     return np.full(LANES, number, dtype=np.float64)
@@ -126,6 +130,7 @@ def _address(context: Any, builder: Any, kinds: Any, array: Any, place: Any) -> 
 type_callable(load)(lambda _: lambda array, place: _TYPE)
 type_callable(transposed)(lambda _: lambda array, place: types.UniTuple(_TYPE, LANES))
 type_callable(lowest_bit)(lambda _: lambda bits: types.int64)
+type_callable(prefetch)(lambda _: lambda array, place: types.void)
 type_callable(store)(lambda _: lambda array, place, lanes: types.void)
 
 
@@ -138,6 +143,18 @@ def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     address = _address(context, builder, signature.args, *arguments[:2])
     builder.store(arguments[2], address, align=8)
+    return context.get_dummy_value()
+
+
+@lower_builtin(prefetch, types.Array, types.Any)
+def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    address = builder.bitcast(
+        _address(context, builder, signature.args, *arguments), cgutils.voidptr_t
+    )
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+    for_writing, kept_near, of_data = _INT(1), _INT(3), _INT(1)
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, for_writing, kept_near, of_data])
     return context.get_dummy_value()
 
 

@@ -21,10 +21,11 @@ from pima_core.clearing.kernel.simd import (
     Lanes,
     bits_above,
     load,
+    prefetch,
     store,
     transposed,
 )
-from pima_core.compiled import step
+from pima_core.compiled import step, unsigned
 
 TILE = 64
 """Numbers are gathered for this many buses, so that each scenario gets whole cache lines."""
@@ -41,6 +42,16 @@ def write_tile(block: Block, count: int, into: Matrix, start: int) -> None:
     for k in range(whole, count):
         for lane in range(LANES):
             into[block.scenario[lane], start + k] = block.tile[k, lane]
+
+
+@step
+def fetch_ahead(block: Block, into: Matrix, start: int, k: int) -> None:
+    """While row k of one tile is worked out, one of the 64 cache lines of the next is fetched.
+
+    Eight scenarios' rows, written in bursts, are more than the processor foresees by itself.
+    """
+    if into.shape[1]:
+        prefetch(into, (block.scenario[unsigned(k % LANES)], start + TILE + k // LANES * LANES))
 
 
 @step
