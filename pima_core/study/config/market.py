@@ -1,4 +1,4 @@
-"""The keys of reserves, losses and hubs."""
+"""The keys of reserves, losses, hubs and added stores."""
 
 from typing import Annotated, Literal, Self, TypeVar
 
@@ -95,3 +95,20 @@ class HubBuses(Named):
         if not any(weights):
             raise ValueError("at least one must be above 0")
         return weights
+
+
+class AddedStore(Named):
+    """A battery that the data do not have."""
+
+    bus: Name
+    power_mw: Real = Field(gt=0, le=MAX_LOAD_MW)
+    energy_mwh: Real = Field(gt=0, le=1e9)
+    efficiency: Real = Field(gt=0, le=1)
+    initial_mwh: Real | None = Field(default=None, ge=0)
+
+    @field_validator("initial_mwh")
+    @classmethod
+    def _fits(cls, initial_mwh: float, info: ValidationInfo) -> float:
+        if initial_mwh > info.data.get("energy_mwh", initial_mwh):
+            raise ValueError('it is above "energy_mwh". Lower it')
+        return initial_mwh

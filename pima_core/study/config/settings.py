@@ -14,7 +14,7 @@ from pydantic import (
 from pima_core.commitment.schedule import Options
 from pima_core.errors import suggestion
 from pima_core.study.config.data import Data, Wind
-from pima_core.study.config.market import HubBuses, LossModel, ReserveMarket, distinct
+from pima_core.study.config.market import AddedStore, HubBuses, LossModel, ReserveMarket, distinct
 from pima_core.study.config.sampling import Sampling, Training
 from pima_core.study.config.security import Security
 from pima_core.study.config.serving import Serve, Workers
@@ -99,6 +99,7 @@ class Settings(Section):
     reserves: ReserveMarket = ReserveMarket()
     losses: LossModel = LossModel()
     hubs: Annotated[tuple[HubBuses, ...], AfterValidator(distinct)] = ()
+    stores: Annotated[tuple[AddedStore, ...], AfterValidator(distinct)] = ()
     commitment: Commitment = Commitment()
     sampling: Sampling = Sampling()
     training: Training = Training()

@@ -1,4 +1,4 @@
-"""The study's reserves, hubs, losses and start categories, matched to its grid."""
+"""The study's reserves, stores, hubs, losses and start categories, matched to its grid."""
 
 from dataclasses import replace
 
@@ -10,6 +10,7 @@ from pima_core.study.config.market import HubBuses
 from pima_core.study.config.study_file import Location, StudyFile
 from pima_core.study.inputs.names import positions
 from pima_core.study.inputs.reserves import with_reserves
+from pima_core.study.inputs.stores import with_added_stores
 
 
 def with_market(file: StudyFile, system: System) -> System:
@@ -26,7 +27,7 @@ def with_market(file: StudyFile, system: System) -> System:
         notes.append("The data have no store in service, so [data] storage changes nothing.")
     hubs = tuple(_hub(file, grid, ("hubs", row), hub) for row, hub in enumerate(settings.hubs))
     system = replace(system, grid=replace(grid, hubs=hubs), units=units, notes=tuple(notes))
-    return with_reserves(file, system)
+    return with_reserves(file, with_added_stores(file, system))
 
 
 def _lossless(file: StudyFile, grid: Grid) -> list[str]:
