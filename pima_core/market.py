@@ -27,19 +27,49 @@ _log = logging.getLogger(__name__)
 
 
 class Market:
-    """Clears scenarios on a grid. Several threads may use one market at once."""
+    """Clears scenarios on a grid. Several threads may use one market at once.
+
+    `clear`, `buses`, `generators` and `branches` are public. The rest serves the package.
+    """
 
     def __init__(self, grid: Grid, rules: Rules | None = None) -> None:
         if not isinstance(grid, Grid):
             raise InputError(f"A market takes a grid, such as read_grid(path) gives, not {grid!r}.")
-        self.grid, self.rules = grid, rules or Rules()
-        if self.rules.reserves and grid.reserves is None:
-            raise InputError(f"{grid.name}: reserves were asked for, but it has no mpc.reserves.")
+        if rules is not None and not isinstance(rules, Rules):
+            raise InputError(f"rules must be Rules(…), or None, not {rules!r}.")
+        self.grid, self.rules = grid, (rules or Rules()).on(grid)
         self._problems = lru_cache(maxsize=4)(self._problem_of)
         self._starts = lru_cache(maxsize=4)(self._start_of)
 
     def __reduce__(self) -> tuple[type["Market"], tuple[Grid, Rules]]:
         return Market, (self.grid, self.rules)
+
+    def __repr__(self) -> str:
+        rules = self.rules
+        added = {
+            f"{len(rules.contingencies):,} contingencies": rules.contingencies,
+            "soft limits": rules.violation_steps,
+            "priced surplus": rules.surplus_per_mwh is not None,
+            "reserves": rules.reserves,
+            "losses": rules.losses,
+        }
+        in_use = "".join(f", {name}" for name, on in added.items() if on)
+        return f"<Market on {self.grid.name}: {len(self.buses):,} buses{in_use}>"
+
+    @property
+    def buses(self) -> list[str]:
+        """Their names, in the order of the columns of a result's `lmp` and `shed`."""
+        return list(self.grid.buses.names)
+
+    @property
+    def generators(self) -> list[str]:
+        """Their names, in the order of the columns of `dispatch`."""
+        return list(self.grid.generators.names)
+
+    @property
+    def branches(self) -> list[str]:
+        """Their names, in the order of the columns of `flow`."""
+        return list(self.grid.branches.names)
 
     @property
     def problem(self) -> Problem:

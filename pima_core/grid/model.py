@@ -187,6 +187,14 @@ class Grid:
     reserves: Reserves | None = None
     """Cleared only under rules that ask for reserves, as are `losses`."""
     losses: Losses | None = None
+    reserves_fault: str | None = None
+    """Why the reserves in its file could not be read."""
+
+    def __repr__(self) -> str:
+        return (
+            f"<Grid {self.name}: {len(self.buses):,} buses, {len(self.generators):,} generators, "
+            f"{len(self.branches):,} branches>"
+        )
 
     @property
     def live_generators(self) -> Mask:

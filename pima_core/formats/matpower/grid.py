@@ -61,6 +61,7 @@ def grid_of(case: Case, reserves: bool = False) -> Grid:
             if reserves:
                 raise
             _log.warning("%s Until then, the case has no reserves.", error)
+            return replace(grid, reserves_fault=str(error))
     return grid
 
 

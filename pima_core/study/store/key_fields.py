@@ -23,7 +23,9 @@ def _fields(always: str, when_set: str = "", never: str = "") -> KeyFields:
 
 KEY_FIELDS = {
     "Grid": _fields(
-        "name buses generators branches dc_lines interfaces", "reserves losses", "hubs"
+        "name buses generators branches dc_lines interfaces",
+        "reserves losses",
+        "hubs reserves_fault",
     ),
     "Buses": _fields(
         "names in_service load_mw shunt_mw zones is_reference", never="labels coordinates"
