@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,10 @@ from pima_core.clearing.problem.labels import Family, Positions, labels_of, memb
 from pima_core.clearing.problem.problem import Problem
 from pima_core.grid.losses import PriceParts, price_parts
 from pima_core.grid.scenarios import Scenarios
+from pima_core.grid.system import Stores
+
+if TYPE_CHECKING:
+    import polars as pl
 
 NO_PRICE = 1e-9
 """A smaller shadow price is rounding."""
@@ -86,12 +90,24 @@ class Result:
     """With `out:` columns, all the scenarios by the grid that is left to them."""
     findings: tuple[Finding, ...]
     digest: Digest | None
+    storage: tuple[Stores, Matrix] | None = None
+    """A study's stores, and the MWh in each at the interval's end."""
 
     def __repr__(self) -> str:
+        count, costs = len(self.cost), self.cost[~np.isnan(self.cost)]
+        lacking = f", {count - len(costs):,} with no answer" * (len(costs) < count)
+        cost = f", {'mean ' * (count > 1)}cost {costs.mean():,.0f} $/h" if len(costs) else ""
         return (
-            f"<Result of {len(self.cost):,} scenarios on {self.problem.grid.name}, "
-            f"{self.certified.sum():,} certified>"
+            f"<Result of {count:,} scenario{'s' * (count != 1)} on {self.problem.grid.name}, "
+            f"{self.certified.sum():,} certified{lacking}{cost}>"
         )
+
+    def table(self, name: str) -> "pl.DataFrame":
+        """One of the tables that `--out` writes, such as "lmp", "dispatch" or "summary"."""
+        # Tables are made from results, so their module can only be imported afterwards.
+        from pima_core.results.export import table_of
+
+        return table_of(self, name)
 
     def by_topology(self) -> Iterator[tuple[Indices, Problem]]:
         """The scenarios that share a grid, with their problem."""

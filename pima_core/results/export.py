@@ -6,6 +6,7 @@ import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from pathlib import Path
 
@@ -16,11 +17,11 @@ from pyarrow import parquet
 
 from pima_core.arrays import Indices, Matrix
 from pima_core.clearing.result import Result
-from pima_core.errors import InputError, suggestion
+from pima_core.errors import InputError, suggestion, unknown_table
 from pima_core.grid.model import Grid
 from pima_core.grid.places import Places
-from pima_core.results.outcome import as_stored
-from pima_core.settlement.period_tables import reserve_tables, surplus_table
+from pima_core.results.outcome import as_stored, summary_rows
+from pima_core.settlement.period_tables import reserve_tables, storage_table, surplus_table
 from pima_core.settlement.properties import MW_TOLERANCE
 
 FORMAT = 1
@@ -63,55 +64,107 @@ class Kept:
 def tables(
     result: Result, flows: bool = False, buses: Indices | None = None
 ) -> dict[str, pl.DataFrame]:
-    """Every table but the summary. An infeasible scenario has nulls, or no rows."""
-    grid, binding = result.problem.grid, result.binding
-    scenarios = coded("scenario", result.scenarios.row_names())
-    at = slice(None) if buses is None else buses
-    units = slice(None) if buses is None else np.flatnonzero(np.isin(grid.generators.bus, buses))
-    bus_names = coded("bus", grid.buses.names)[at]
-    lmp, shed = result.lmp[:, at], result.shed[:, at]
-    parts = {name: part[:, at] for name, part in result.price_parts()._asdict().items()}
-    if grid.losses is None:
-        del parts["losses"]
-    shedding, where = np.nonzero(shed > MW_TOLERANCE / 100)
-    rows, row = np.unique(binding.row, return_inverse=True)
-    found = {
-        "lmp": long_table(scenarios, bus_names, lmp=lmp, **parts),
-        "dispatch": long_table(
-            scenarios,
-            coded("generator", grid.generators.names)[units],
-            mw=result.dispatch[:, units],
-        ),
-        "constraints": pl.DataFrame(
+    """Every table of `--out` but the summary."""
+    skipped = {"summary": True, "flow": not flows, "prices": not result.problem.grid.hubs}
+    makers = _Tables(result, buses).makers()
+    return {name: make() for name, make in makers.items() if not skipped.get(name)}
+
+
+def table_of(result: Result, name: str) -> pl.DataFrame:
+    """As a reader of its file would see it."""
+    makers = _Tables(result).makers()
+    if str(name) not in makers:
+        raise unknown_table(name, makers, "this result")
+    table = makers[name]()
+    return table.cast({key: pl.String for key, kind in table.schema.items() if kind == pl.Enum})
+
+
+class _Tables:
+    """A scenario with no answer has nulls, or no rows. `buses` keeps those, with their units."""
+
+    def __init__(self, result: Result, buses: Indices | None = None) -> None:
+        self.result, self.grid = result, result.problem.grid
+        self.scenarios = coded("scenario", result.scenarios.row_names())
+        self.at = slice(None) if buses is None else buses
+
+    def makers(self) -> dict[str, Callable[[], pl.DataFrame]]:
+        """Each table is made only when asked for. A rule that is off has none."""
+        result, makers = self.result, {"summary": lambda: as_stored(summary_rows(self.result))}
+        for make in (self.lmp, self.dispatch, self.constraints, self.shed, self.flow, self.prices):
+            makers[make.__name__] = make
+        if result.problem.rules.surplus_per_mwh is not None:
+            makers["surplus"] = lambda: surplus_table(self.scenarios, self.grid, result.surplus)
+        if self.grid.reserves is not None:
+            makers["reserves"] = lambda: self._of_reserves["reserves"]
+            makers["awards"] = lambda: self._of_reserves["awards"]
+        if (storage := result.storage) is not None:
+            # With no answer a store keeps its energy, but the table shows none.
+            arrays = result.dispatch, storage[1] + 0 * result.cost[:, None]
+            makers["storage"] = lambda: storage_table(
+                self.scenarios, self.grid, storage[0], *arrays
+            )
+        return makers
+
+    def lmp(self) -> pl.DataFrame:
+        parts = {"lmp": self.result.lmp, **self.result.price_parts()._asdict()}
+        if self.grid.losses is None:
+            del parts["losses"]
+        kept = {name: part[:, self.at] for name, part in parts.items()}
+        return long_table(self.scenarios, self._bus_names, **kept)
+
+    def dispatch(self) -> pl.DataFrame:
+        generators, at = self.grid.generators, self.at
+        units = at if isinstance(at, slice) else np.flatnonzero(np.isin(generators.bus, at))
+        names = coded("generator", generators.names)[units]
+        return long_table(self.scenarios, names, mw=self.result.dispatch[:, units])
+
+    def constraints(self) -> pl.DataFrame:
+        binding = self.result.binding
+        rows, row = np.unique(binding.row, return_inverse=True)
+        return pl.DataFrame(
             {
-                "scenario": scenarios.gather(binding.scenario),
-                "constraint": pl.Series(result.problem.rows.names(rows), dtype=pl.String)[row],
+                "scenario": self.scenarios.gather(binding.scenario),
+                "constraint": pl.Series(self.result.problem.rows.names(rows), dtype=pl.String)[row],
                 "flow_mw": binding.flow_mw,
                 "limit_mw": binding.limit_mw,
                 "violation_mw": binding.violation_mw,
                 "shadow_price": binding.shadow_price,
             }
-        ),
-        "shed": pl.DataFrame(
-            {"scenario": scenarios[shedding], "bus": bus_names[where], "mw": shed[shedding, where]}
-        ),
-    }
-    if flows:
-        lines = coded("branch", [*grid.branches.names, *(line.name for line in grid.dc_lines)])
-        found["flow"] = long_table(scenarios, lines, mw=np.hstack([result.flow, result.dc_flow]))
-    return found | _of_market_rules(result, scenarios)
+        )
 
+    def shed(self) -> pl.DataFrame:
+        shed = self.result.shed[:, self.at]
+        case, bus = np.nonzero(shed > MW_TOLERANCE / 100)
+        return pl.DataFrame(
+            {"scenario": self.scenarios[case], "bus": self._bus_names[bus], "mw": shed[case, bus]}
+        )
 
-def _of_market_rules(result: Result, scenarios: pl.Series) -> dict[str, pl.DataFrame]:
-    grid, found = result.problem.grid, {}
-    if grid.hubs:
-        found["prices"] = place_prices(result, scenarios)
-    if result.problem.rules.surplus_per_mwh is not None:
-        found["surplus"] = surplus_table(scenarios, grid, result.surplus)
-    if grid.reserves is not None:
+    def flow(self) -> pl.DataFrame:
+        names = [*self.grid.branches.names, *(line.name for line in self.grid.dc_lines)]
+        mw = np.hstack([self.result.flow, self.result.dc_flow])
+        return long_table(self.scenarios, coded("branch", names), mw=mw)
+
+    def prices(self) -> pl.DataFrame:
+        """Of every zone and hub."""
+        result, places = self.result, Places.of(self.grid)
+        if result.digest is None:
+            load_mw = result.problem.mapping.load_mw(result.scenarios.values)
+            prices = places.prices(result.lmp, load_mw)
+        else:
+            prices = result.digest.place_prices
+        table = long_table(self.scenarios, pl.Series("name", places.names, pl.String), lmp=prices)
+        return table.insert_column(1, pl.Series("kind", places.kinds * len(prices), pl.String))
+
+    @property
+    def _bus_names(self) -> pl.Series:
+        return coded("bus", self.grid.buses.names)[self.at]
+
+    @cached_property
+    def _of_reserves(self) -> dict[str, pl.DataFrame]:
+        result, grid = self.result, self.grid
+        assert grid.reserves is not None
         arrays = result.awards, result.required_mw, result.reserve_prices
-        found |= reserve_tables(scenarios, grid.reserves, grid.generators.names, *arrays)
-    return found
+        return reserve_tables(self.scenarios, grid.reserves, grid.generators.names, *arrays)
 
 
 def check_folder(out: Path) -> Path:
@@ -120,17 +173,6 @@ def check_folder(out: Path) -> Path:
     if not nearest.is_dir():
         raise InputError(f"--out: {out} is a file, or lies under one. Name a folder.")
     return nearest
-
-
-def place_prices(result: Result, scenarios: pl.Series) -> pl.DataFrame:
-    """scenario, kind, name, lmp: of every zone and hub."""
-    places, mapping = Places.of(result.problem.grid), result.problem.mapping
-    if result.digest is None:
-        prices = places.prices(result.lmp, mapping.load_mw(result.scenarios.values))
-    else:
-        prices = result.digest.place_prices
-    table = long_table(scenarios, pl.Series("name", places.names, pl.String), lmp=prices)
-    return table.insert_column(1, pl.Series("kind", places.kinds * len(scenarios), pl.String))
 
 
 @contextmanager
