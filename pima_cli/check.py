@@ -35,11 +35,11 @@ def check(
             name, findings, grid = study.name, study.check(), study.system.grid
         else:
             from pima_core.formats.matpower import read_grid
-            from pima_core.study.market_facts import reserve_facts
+            from pima_core.study.check_rules import reserves_understood
 
             grid = read_grid(source)
             name, findings = grid.name, check_grid(grid)
-            findings = replace(findings, facts=findings.facts | reserve_facts(grid))
+            findings = replace(findings, facts=findings.facts | reserves_understood(grid))
         facts = findings.facts | (scenario_facts(scenarios, grid) if scenarios else {})
     terminal.show(name, facts)
     for note in findings.notes:

@@ -5,7 +5,6 @@ import numpy as np
 from pima_core.arrays import Mask, Matrix, Vector
 from pima_core.settlement.costs import reserve_offers
 from pima_core.settlement.markets import TwoMarkets
-from pima_core.settlement.offers import Offers
 
 _TOLERANCE_MW = 1e-6
 
@@ -56,7 +55,7 @@ def _deliverable(day: TwoMarkets) -> tuple[Matrix, Matrix, Matrix]:
     derated = day.guaranteed & (available < planned + held[:, up].sum(axis=1) - _TOLERANCE_MW)
     mw = np.where(derated, np.minimum(planned, available), planned)
     held = np.where(derated[:, None], np.minimum(held, day.real_time.awards_mw), held)
-    for each in np.unique(hour[derated.any(axis=1)]):
-        offers, some = Offers.of(day.hours.rows[each].grid.generators.offers), hour == each
-        cost[some] -= offers.cost(planned[some]) - offers.cost(mw[some])
+    for period, unit in np.argwhere(derated).tolist():
+        offer = day.hours.rows[hour[period]].grid.generators.offers[unit]
+        cost[period, unit] -= offer.cost(planned[period, unit]) - offer.cost(mw[period, unit])
     return mw, held, np.where(_is_out(day), 0.0, cost)

@@ -10,12 +10,12 @@ from pima_core.formats.initial_status import read_initial_status
 from pima_core.grid.network import Network
 from pima_core.grid.system import Series
 from pima_core.results.summaries import Findings
+from pima_core.study.check_rules import rules_understood
 from pima_core.study.clock import as_datetime
 from pima_core.study.day_ahead.commit import given_commitment, skipped_contingencies
 from pima_core.study.day_ahead.offers import FAST_START_H
 from pima_core.study.inputs.inputs import Inputs
 from pima_core.study.inputs.security import with_outages
-from pima_core.study.market_facts import market_facts
 from pima_core.study.store.store import Store
 
 _SUMMER = (6, 7, 8)
@@ -40,7 +40,7 @@ def check_study(inputs: Inputs, store: Store) -> Findings:
         "Actuals": _series(inputs, inputs.system.actual) or "none, so days cannot be replayed",
         "Wind": _wind(inputs),
         "Security": _security(inputs),
-        **market_facts(inputs.system, inputs.rules.losses),
+        **rules_understood(inputs.system, inputs.rules.losses),
         "Commitment": _commitment(inputs) + _initial_status(inputs),
         "Real time": _real_time(inputs),
         "Scenarios": _scenarios(inputs),

@@ -18,7 +18,6 @@ from pima_core.grid.scenarios import ColumnMap, with_scenario
 from pima_core.market import Market
 from pima_core.settlement.books import imbalance, settle
 from pima_core.settlement.markets import Hours, Outturn, TwoMarkets
-from pima_core.settlement.offers import Offers
 from pima_core.settlement.period_tables import Cleared, period_tables
 from pima_core.settlement.records import Periods
 from tests.grids import build, random_grid, triangle
@@ -41,7 +40,10 @@ def stored(grid, loads, minutes, rules=RULES, bus="3"):
         result.shed,
         result.dispatch,
         0 * result.dispatch,
-        Offers.of(grid.generators.offers).cost(result.dispatch) * grid.live_generators,
+        np.transpose(
+            [o.cost(mw) for o, mw in zip(grid.generators.offers, result.dispatch.T, strict=True)]
+        )
+        * grid.live_generators,
         result.dc_flow,
     )
     binding = pl.DataFrame(result.binding._asdict()).with_columns(

@@ -11,11 +11,12 @@ import polars as pl
 import pytest
 from pytest import approx
 
+from pima_core.clearing.problem.affine import Affine
+from pima_core.clearing.problem.curves import Curves
 from pima_core.grid.model import DcLine
 from pima_core.grid.offer import Offer
 from pima_core.grid.rules import Rules
 from pima_core.market import Market
-from pima_core.settlement.offers import Offers
 from pima_core.settlement.properties import market_properties
 from tests.grids import build, random_grid, triangle
 
@@ -148,9 +149,12 @@ def test_every_certified_answer_on_random_grids_has_strong_duality(steps):
 
 def test_offers_side_by_side_agree_with_each_alone():
     each = [Offer((10.0,)), Offer((5.0,), (), 0.1, 50.0), Offer((0.0, 10.0, 25.0), (20.0, 40.0))]
-    offers, mw = Offers.of(each), np.linspace(-10, 60, 141)
+    lower, upper, values = np.full(3, -10.0), np.full(3, 60.0), np.empty(0)
+    curves = Curves.of_offers(each, Affine.fixed(lower), Affine.fixed(upper))
+    mw = np.linspace(-10, 60, 141)
     costs = np.column_stack([offer.cost(mw) for offer in each])
-    assert offers.cost(np.tile(mw[:, None], 3)) == approx(costs)
+    assert curves.offer_cost(values, np.tile(mw[:, None], 3)) == approx(costs)
     for price in (-3.0, 8.0, 10.0, 30.0):
-        best = offers.best_profit(np.full((1, 3), price), np.full(3, -10.0), np.full(3, 60.0))
-        assert best[0] == approx((price * mw[:, None] - costs).max(axis=0))
+        best = curves.best_level(values, np.full(3, price), lower, upper)
+        profit = price * best - curves.offer_cost(values, best)
+        assert profit == approx((price * mw[:, None] - costs).max(axis=0))

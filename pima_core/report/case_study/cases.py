@@ -22,7 +22,7 @@ WINDOW_H = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class StudiedHour:
     """One committed hour. Its name is the season, the clock hour, and B or H for the wind."""
 
     name: str
@@ -56,7 +56,7 @@ class Case:
         return draw(self.market.grid, self.nameplate_mw, count, wind, load, seed)
 
 
-def six_cases(study: StudyRunner, progress: Callable[[str], None]) -> Iterator[Case]:
+def six_cases(study: StudyRunner, progress: Callable[[str], None]) -> Iterator[StudiedHour]:
     """Each is committed when its turn comes, but a day that the data lack is refused at once."""
     summer, winter = study.case_days
     times = {"S7": (summer, 7), "S17": (summer, 17), "W0": (winter, 0)}
@@ -82,11 +82,11 @@ def _committed(
     time: datetime,
     window: list[datetime],
     progress: Callable[[str], None],
-) -> Case:
+) -> StudiedHour:
     progress(f"{name}: committing units")
     study = study.at_wind(level)
     grids = study.committed_grids(window, lambda step: progress(f"{name}: {step}"))
-    case = Case(name, study, time, Market(grids[window.index(time)], study.rules))
+    case = StudiedHour(name, study, time, Market(grids[window.index(time)], study.rules))
     if np.isnan(case.forecast.cost[0]):
         raise InputError(
             f"{study.path}: {study.clock.label(time)} has no answer at {level} wind: "

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from pima_core.report.case_study.cases import Case
+from pima_core.report.case_study.cases import StudiedHour
 from pima_core.report.page import MISSING, Table, number, percent
 
 Columns = dict[str, tuple[str, Callable[[Any], str]]]
@@ -77,7 +77,7 @@ def side_by_side(rows: pl.DataFrame, columns: Columns) -> Table:
     return Table(["Case", "Noise", *columns, *columns], cells, 2, groups=groups)
 
 
-def commitments(cases: Sequence[Case]) -> Table:
+def commitments(cases: Sequence[StudiedHour]) -> Table:
     """What runs in each case, and how its forecast clears."""
     headers = [
         *("Case", "Time", "Wind", "Units on", "Their minimum (MW)", "Their maximum (MW)"),

@@ -13,7 +13,7 @@ from pima_core.learning.model import Model
 from pima_core.learning.samples import solve_samples
 from pima_core.learning.scoring import misclassified
 from pima_core.learning.training import fit
-from pima_core.report.case_study.cases import Case
+from pima_core.report.case_study.cases import StudiedHour
 from pima_core.report.case_study.errors import Errors
 from pima_core.settlement.properties import CHECKS, property_columns
 
@@ -34,7 +34,7 @@ class Design:
 class Trial:
     """One method's results, with or without load flows among its network's inputs."""
 
-    case: Case
+    case: StudiedHour
     noise: float
     method: str
     load_flows: bool
@@ -50,7 +50,7 @@ class Trial:
 
 
 def run_trials(
-    case: Case, noise: float, design: Design, progress: Callable[[str], None]
+    case: StudiedHour, noise: float, design: Design, progress: Callable[[str], None]
 ) -> list[Trial]:
     """The paper's method is judged by the certified answers, and those by the reference solver."""
     where = f"{case.name}, noise {noise:g}"
@@ -87,7 +87,7 @@ def run_trials(
 
 
 def _timed(
-    case: Case, scenarios: Scenarios, method: str, model: Model | None = None
+    case: StudiedHour, scenarios: Scenarios, method: str, model: Model | None = None
 ) -> tuple[Result, float]:
     """With the seconds per scenario on one thread, after a call that pays for any compiling.
 
@@ -102,7 +102,7 @@ def _timed(
             return result, seconds / cleared
 
 
-def _misclassified_shares(case: Case, wrong: pl.DataFrame) -> dict[str, float | int]:
+def _misclassified_shares(case: StudiedHour, wrong: pl.DataFrame) -> dict[str, float | int]:
     """Wrong labels, as a share of one label for each element of the family in each sample."""
     grid = case.market.grid
     elements = {

@@ -10,7 +10,7 @@ from pima_core.grid.system import System
 _MOST = 12
 
 
-def reserve_facts(grid: Grid, with_series: frozenset[str] = frozenset()) -> dict[str, str]:
+def reserves_understood(grid: Grid, with_series: frozenset[str] = frozenset()) -> dict[str, str]:
     """`with_series` are the columns of the forecast."""
     if (reserves := grid.reserves) is None:
         return {}
@@ -47,10 +47,10 @@ def _requirement(grid: Grid, reserves: Reserves, given: Requirement, has_series:
     )
 
 
-def market_facts(system: System, losses: bool) -> dict[str, str]:
+def rules_understood(system: System, losses: bool) -> dict[str, str]:
     """Of a system as the study's keys have it."""
     grid, units = system.grid, system.units
-    facts = reserve_facts(grid, frozenset(system.forecast.columns))
+    facts = reserves_understood(grid, frozenset(system.forecast.columns))
     generators, live = grid.generators, grid.live_generators
     if (stores := units.stores) is not None:
         each = zip(
