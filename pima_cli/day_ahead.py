@@ -27,8 +27,8 @@ def day_ahead(study: StudyPath, date: Date, hours: Hours = None, to: To = None) 
 
 def run_day_ahead(study: "StudyRunner", day: Day, hours: list[int] | None) -> int:
     """Run the flow and show its table; gives the number of hours with no answer."""
+    from pima_core.study.summary_lines import commitment_lines, training_lines, unanswered
     from pima_flows.day_ahead import day_ahead as flow
-    from pima_flows.summary_lines import commitment_lines, training_lines, unanswered
 
     with watching(f"Day ahead for {day}"):
         done = flow(str(study.path), str(day), hours)

@@ -58,8 +58,8 @@ def real_time(
 
 def run_real_time(study: "StudyRunner", at: str, **options: Any) -> int:
     """Run the flow and show its table; gives the number of scenarios with no answer."""
+    from pima_core.study.summary_lines import run_lines, unanswered
     from pima_flows.real_time import real_time as flow
-    from pima_flows.summary_lines import run_lines, unanswered
 
     time = study.parse_time(at)
     label = study.clock.label(time)

@@ -30,8 +30,8 @@ def replay(study: StudyPath, date: Date, hours: Hours = None, to: To = None) -> 
 
 def run_replay(study: "StudyRunner", day: Day, hours: list[int] | None) -> int:
     """Run the flow and show its table; gives the number of intervals with no answer."""
+    from pima_core.study.summary_lines import replay_lines, unanswered
     from pima_flows.replay import replay as flow
-    from pima_flows.summary_lines import replay_lines, unanswered
 
     with watching(f"Replay of {day}"):
         summary = flow(str(study.path), str(day), hours)

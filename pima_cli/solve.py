@@ -46,7 +46,7 @@ def solve(
         from pima_core.grid.rules import Rules
         from pima_core.results.bare_case import solve_case
         from pima_core.results.export import Kept
-        from pima_flows.summary_lines import outcome_lines
+        from pima_core.study.summary_lines import outcome_lines
 
         grid, rules = read_grid(case, reserves), Rules(reserves=reserves, losses=losses)
         kept = Kept.of(grid, flows, buses, summary_only)

@@ -15,7 +15,7 @@ from prefect.events import emit_event
 from pima_core.results.summaries import BindingConstraint, Outcome
 from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import RunSummary, SimulationSummary
-from pima_flows.summary_lines import Lines, binding_rows, unanswered
+from pima_core.study.summary_lines import Lines, binding_rows, unanswered
 from pima_tasks.policy import say
 
 LOAD_SHED = "pima.load.shed"

@@ -12,11 +12,11 @@ from prefect.runtime import deployment, flow_run
 from pima_core.study.clock import HOUR
 from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import CommitmentSummary, SamplingSummary, TrainingSummary
+from pima_core.study.summary_lines import accuracy_rows, commitment_lines
 from pima_flows import dashboard
 from pima_flows.reports import publish_report
 from pima_flows.simulate import simulate
 from pima_flows.study_flow import day_of_run, study_flow
-from pima_flows.summary_lines import accuracy_rows, commitment_lines
 from pima_flows.today import data_interval
 from pima_flows.workers import run_alone, study_workers
 from pima_tasks.day_ahead import commit_day, prune_samples, sample_hour, train_hour

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pima_core.study.figures import NO_ANSWER, counted, figure, span, tally
 from pima_core.study.summaries import BacktestDay, Band, Chance, SimulationSummary
-from pima_flows.figures import NO_ANSWER, counted, figure, span, tally
-from pima_flows.summary_lines import REUSED, Lines, most_binding, timing
+from pima_core.study.summary_lines import REUSED, Lines, most_binding, timing
 
 if TYPE_CHECKING:
     from pima_core.study.days.backtest import Backtest

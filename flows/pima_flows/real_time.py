@@ -8,9 +8,9 @@ from prefect.runtime import flow_run
 from pima_core.errors import InputError
 from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import RunSummary
+from pima_core.study.summary_lines import run_lines
 from pima_flows import dashboard
 from pima_flows.study_flow import study_flow
-from pima_flows.summary_lines import run_lines
 from pima_flows.today import data_interval
 from pima_flows.workers import study_workers
 from pima_tasks.real_time import clear_part, finish_run, prepare_run

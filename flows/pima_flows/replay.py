@@ -4,10 +4,10 @@ from pathlib import Path
 
 from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import ReplaySummary
+from pima_core.study.summary_lines import replay_lines
 from pima_flows import dashboard
 from pima_flows.reports import publish_report
 from pima_flows.study_flow import study_flow
-from pima_flows.summary_lines import replay_lines
 from pima_flows.workers import run_alone
 from pima_tasks.real_time import replay_day
 

@@ -29,7 +29,7 @@ from pima_core.study.real_time.before import (
     no_ramp_warning,
 )
 from pima_core.study.real_time.corrections import is_touched, keeping_format_1
-from pima_core.study.store.fingerprint import file_hash, fingerprint
+from pima_core.study.store.fingerprint import fingerprint, source_hashes
 from pima_core.study.store.steps import Step, logged
 from pima_core.study.store.store import Store
 from pima_core.study.summaries import ModelState, Run, RunSummary
@@ -45,7 +45,8 @@ class Request:
     """With neither `scenarios` nor `draw`, the interval as it happened, or else as forecast."""
 
     at: datetime
-    scenarios: Path | None = None
+    scenarios: object = None
+    """A path or a frame."""
     draw: int | None = None
     method: str = "certified"
     export: bool = False
@@ -190,7 +191,7 @@ def _scenarios(
         given = read_scenarios(request.scenarios, hour.grid)
         # A zone that cannot be spread is refused here, not later on a worker.
         ColumnMap.of(hour.grid, given.columns)
-        hashes = {request.scenarios.name: file_hash(request.scenarios)}
+        hashes = source_hashes(request.scenarios)
         return given, f"file-{_content_hash(given)}-{method}", hashes
     actual = inputs.actual(at)
     if actual is None:

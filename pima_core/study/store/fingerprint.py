@@ -1,6 +1,7 @@
 """Hashes of what a step reads, so that a rerun can tell whether its work still stands."""
 
 import hashlib
+import os
 from dataclasses import is_dataclass
 from pathlib import Path
 
@@ -22,6 +23,13 @@ def file_hash(path: Path) -> str:
     """The file's SHA-256."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def source_hashes(source: object) -> dict[str, str]:
+    """The name and hash of a table's file; nothing for a frame."""
+    if isinstance(source, str | os.PathLike) and (path := Path(source)).is_file():
+        return {path.name: file_hash(path)}
+    return {}
 
 
 def _digest(value: object, seen: _Seen) -> bytes:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from pima_core.results.summaries import BindingConstraint, Outcome, Spread
 from pima_core.study.clock import Clock
+from pima_core.study.figures import NO_ANSWER, counted, extent, figure, span, tally
 from pima_core.study.summaries import (
     CommitmentSummary,
     ReplaySummary,
@@ -12,7 +13,6 @@ from pima_core.study.summaries import (
     SamplingSummary,
     TrainingSummary,
 )
-from pima_flows.figures import NO_ANSWER, counted, extent, figure, span, tally
 
 Lines = dict[str, str]
 
