@@ -11,7 +11,7 @@ from pima_core.report.export import export_day
 from pima_core.report.findings import findings, replayed_cost
 from pima_core.report.intervals import Intervals
 from pima_core.report.layout import Layout
-from pima_core.report.page import counted, make_folder, prepare_file, write_page
+from pima_core.report.page import counted, prepare_file, write_page
 from pima_core.report.price_map import price_map
 from pima_core.report.price_terms import PriceTerms
 from pima_core.report.simulated import Simulated
@@ -37,7 +37,6 @@ def write_report(
     prepare_file(out)
     if export is not None:
         progress("exporting prices and books")
-        make_folder(export)
         export_day(stored, export)
 
     progress("drawing")

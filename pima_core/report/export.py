@@ -12,6 +12,7 @@ from pima_core.arrays import Matrix
 from pima_core.errors import InputError
 from pima_core.formats.nyiso_prices import write_prices
 from pima_core.report.day import Day
+from pima_core.report.page import make_folder
 from pima_core.settlement.books import imbalance
 from pima_core.settlement.records import Periods
 from pima_core.study.store.store import TIME
@@ -35,7 +36,7 @@ def export_day(day: Day, folder: Path) -> None:
     They replace all that an earlier export of the day left, and only once all are written.
     """
     _check_books(day)
-    folder.mkdir(parents=True, exist_ok=True)
+    make_folder(folder)
     with tempfile.TemporaryDirectory(".partial", ".pima-", folder) as scratch:
         staging = Path(scratch)
         for market, periods in day.markets.items():

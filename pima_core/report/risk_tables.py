@@ -39,7 +39,7 @@ def amounts(simulated: Simulated) -> Table:
     """Shedding and curtailment, and each other breach that any day has."""
     risk = simulated.risk
     rows = [
-        (label, with_interval(risk, f"{name}_probability"), with_error(risk, f"mean_{name}_mwh", 1))
+        (label, with_interval(risk, f"{name}_probability"), with_error(risk, f"mean_{name}_mwh", 2))
         for name, label in _AMOUNTS.items()
         if name in ("shed", "curtailed") or risk[f"{name}_probability"]
     ]

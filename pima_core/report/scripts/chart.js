@@ -80,6 +80,8 @@ class Plot {
       margin: { l: 44, r: 14, t: 22, b: 48 },
       hovermode: "x",
       bargap: 0.08,
+      // Bars stand side by side, unless their series take turns.
+      barmode: this.panel.series.some(({ values }) => values.includes(null)) ? "overlay" : "group",
       shapes: this.uprights(),
       xaxis: {
         ...this.ticks(xRange),

@@ -2,6 +2,7 @@
 
 // A day's colours are judged from about this many buses of each period.
 const SAMPLED_BUSES = 100;
+const SUGGESTED_BUSES = 20;
 
 class Explorer {
   static async open(root) {
@@ -34,13 +35,12 @@ class Explorer {
   }
 
   async start() {
-    const { market, slider, colour, fixed, find, names, dearest, cheapest } = this.parts;
+    const { market, slider, colour, fixed, find, dearest, cheapest } = this.parts;
     market.value = this.data.first.market;
     this.moveTo(this.data.first.slot);
     this.bus = this.extreme(1);
     await this.redraw();
 
-    names.append(...this.data.buses.names.map((value) => element("option", { value })));
     const goTo = (slot) => {
       this.moveTo(slot);
       this.redraw();
@@ -49,6 +49,7 @@ class Explorer {
     slider.oninput = colour.onchange = fixed.onchange = () => this.redraw();
     dearest.onclick = () => this.choose(this.extreme(1));
     cheapest.onclick = () => this.choose(this.extreme(-1));
+    find.oninput = () => this.suggest(find.value.trim().toLowerCase());
     find.onchange = () => this.findBus(find.value.trim().toLowerCase());
     this.plot.area.on("plotly_click", ({ points }) => goTo(points[0].x));
   }
@@ -69,6 +70,12 @@ class Explorer {
     const values = this.prices.atBuses(this.period, "price").map((price) => sign * price);
     const found = values.indexOf(sortedNumbers(values).at(-1));
     return found < 0 ? (this.bus ?? 0) : found;
+  }
+
+  suggest(wanted) {
+    const matches = this.data.buses.names.filter((name) => name.toLowerCase().includes(wanted));
+    const options = matches.slice(0, SUGGESTED_BUSES).map((value) => element("option", { value }));
+    this.parts.names.replaceChildren(...options);
   }
 
   /** By its whole name, or else its name less the label, or else any part. */
