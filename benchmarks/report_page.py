@@ -1,6 +1,6 @@
 """The size of a day's page, and how quickly it answers in Chromium.
 
-    python benchmarks/report_page.py STUDY --date 2018-07-10
+    python benchmarks/report_page.py STUDY --date 2018-07-19
 
 The day must be in the study's store. Times run until the browser has painted, and are medians.
 It fails if the page takes 20 MB or more.
@@ -39,6 +39,7 @@ def in_a_browser(path: Path) -> dict[str, float]:
     with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
         page = browser.new_page(viewport={"width": 1280, "height": 900}, offline=True)
+        page.set_default_timeout(120_000)
         start = time.perf_counter()
         page.goto(path.as_uri())
         page.wait_for_selector("#explorer[aria-busy=false]")
