@@ -30,7 +30,8 @@ def penalty_market(seed, count=4):
         return float(np.clip(near if rng.random() < 0.65 else any_other, 0, 100_000))
 
     def steps():
-        return tuple(zip((0.0, 5.0), sorted({penalty() for _ in range(rng.integers(3))})))  # noqa: B905
+        prices = sorted({penalty() for _ in range(rng.integers(3))})
+        return tuple((5.0 * step, price) for step, price in enumerate(prices))
 
     # Curtailment and spill are one field, with a value for each kind of unit.
     units = len(grid.generators)
@@ -71,15 +72,15 @@ def faults(market, scenarios):
     found = []
     for k in range(len(scenarios)):
         for name, result in (("certified", ours), ("reference", theirs)):
-            if result.path[k] != "infeasible" and not result.certified[k]:
+            if not (result.cause[k] if result.path[k] == "infeasible" else result.certified[k]):
                 found.append(f"{k}: {name} is uncertified ({result.path[k]})")
         if ours.certified[k]:
             found += [f"{k}: {fault}" for fault in violations(ours, k)]
-        for field in ("cost", "dispatch", "shed", "surplus", "awards", "lmp"):
+        if not np.isclose(ours.cost[k], theirs.cost[k], rtol=1e-6, atol=1e-3, equal_nan=True):
+            found.append(f"{k}: the costs are {ours.cost[k]} and {theirs.cost[k]}")
+        for field in ("dispatch", "shed", "surplus", "awards", "lmp"):
             own, other = getattr(ours, field)[k], getattr(theirs, field)[k]
-            # A cost is as near as the dearest price times the levels' tolerance.
-            near = 1e-4 * (np.nanmax(np.abs(np.r_[ours.lmp[k], 1.0])) if field == "cost" else 1)
-            if not np.allclose(own, other, rtol=1e-7, atol=near, equal_nan=True):
+            if not np.allclose(own, other, rtol=1e-9, atol=1e-4, equal_nan=True):
                 found.append(f"{k}: {field} differs by {np.abs(own - other).max():.3g}")
     return found, ours.path.tolist()
 

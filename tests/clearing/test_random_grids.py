@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
 from pima_core import Market
 from pima_core.grid.rules import Rules
-from pima_core.grid.scenarios import Scenarios
-from pima_core.verify.plain_certificate import violations
+from tests.clearing.penalties import faults, penalty_market, scenarios_for
 from tests.grids import random_grid
 
 STEPS = ((0.0, 200.0), (5.0, 1000.0), (20.0, 4000.0))
@@ -31,26 +31,21 @@ def markets(draw):
     return Market(grid, rules)
 
 
-def scenarios_for(grid, count):
-    rng = np.random.default_rng(len(grid.branches))
-    buses = rng.choice(grid.buses.names, 2, replace=False)
-    columns = (*(f"load:{bus}" for bus in buses), f"available:{rng.choice(grid.generators.names)}")
-    return Scenarios(columns, rng.choice([0.0, 5, 20, 20, 40, 100, 300], (count, 3)))
+def assert_both_methods_prove_one_answer(market, scenarios):
+    found, paths = faults(market, scenarios)
+    assert found == []
+    assert set(paths) <= {"direct", "repaired", "infeasible"}
 
 
 @quick(60)
 @given(markets())
-def test_the_answer_is_optimal_and_costs_what_the_reference_finds(market):
-    scenarios = scenarios_for(market.grid, 3)
-    ours, theirs = market.clear(scenarios), market.clear(scenarios, method="reference")
-    assert ours.cost == approx(theirs.cost, rel=1e-6, abs=1e-3, nan_ok=True)
-    for scenario, path in enumerate(ours.path):
-        if path == "infeasible":
-            assert ours.cause[scenario]
-        else:
-            assert path in ("direct", "repaired")
-            assert ours.certified[scenario]
-            assert violations(ours, scenario) == []
+def test_the_answer_is_optimal_and_is_the_one_that_the_reference_finds(market):
+    assert_both_methods_prove_one_answer(market, scenarios_for(market.grid, 3))
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_that_holds_at_any_penalties_with_reserves_losses_and_ramps(seed):
+    assert_both_methods_prove_one_answer(*penalty_market(seed, count=2))
 
 
 @quick(40)
@@ -58,6 +53,7 @@ def test_the_answer_is_optimal_and_costs_what_the_reference_finds(market):
 def test_each_price_lies_between_the_costs_of_injecting_and_withdrawing(market):
     # A shunt moves the bus's demand and leaves its cap on shedding alone.
     result, step_mw = market.clear(), 0.01
+    assert result.certified[0] or result.path[0] == "infeasible"
     for bus in np.flatnonzero(~np.isnan(result.lmp[0]))[:4]:
         slopes = []
         for mw in (-step_mw, step_mw):
@@ -75,6 +71,8 @@ def test_the_answer_does_not_depend_on_the_batch(market):
     together = market.clear(scenarios)
     backward = market.clear(replace(scenarios, values=scenarios.values[::-1]))
     alone = market.clear(scenarios.rows(4, 5))
+    for result in (together, backward, alone):
+        assert (result.certified | (result.path == "infeasible")).all()
     for field in ("lmp", "dispatch", "shed", "flow"):
         expected = getattr(together, field)
         assert getattr(backward, field)[::-1] == approx(expected, abs=1e-4, nan_ok=True)

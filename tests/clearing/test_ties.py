@@ -9,6 +9,8 @@ from pima_core.grid.scenarios import Scenarios
 from pima_core.verify.plain_certificate import violations
 from tests.grids import build, two_buses
 
+BOTH_METHODS = pytest.mark.parametrize("method", ["certified", "reference"])
+
 
 def ladder(price):
     """Twin units, and equal lines both in series and in parallel, with load all along."""
@@ -34,9 +36,21 @@ def test_threads_and_order_change_nothing(price):
             assert np.abs(getattr(one, field)[same] - getattr(alone, field)).max() < 1e-6
 
 
-def test_at_a_corner_the_price_is_that_of_the_next_megawatt():
-    assert Market(two_buses(500, 100, (10, 40))).clear().lmp[0] == approx([40, 40])
+@BOTH_METHODS
+def test_at_a_corner_the_price_is_that_of_the_next_megawatt(method):
+    assert Market(two_buses(500, 100, (10, 40))).clear(method=method).lmp[0] == approx([40, 40])
 
 
-def test_a_line_that_is_just_full_has_no_price():
-    assert Market(two_buses(50, 50, (10, 40))).clear().lmp[0] == approx([10, 10])
+@BOTH_METHODS
+def test_a_line_that_is_just_full_has_no_price(method):
+    assert Market(two_buses(50, 50, (10, 40))).clear(method=method).lmp[0] == approx([10, 10])
+
+
+@pytest.mark.parametrize("price", [0, 25, 10_000])
+def test_the_general_solver_chooses_the_same_optimum(price):
+    # An interior point alone would share the load among the twins, and the shedding among buses.
+    market, scenarios = Market(ladder(price)), Scenarios(("zone:b",), np.c_[[80.0, 230, 500]])
+    ours, theirs = market.clear(scenarios), market.clear(scenarios, method="reference")
+    assert theirs.certified.all()
+    for field in ("lmp", "dispatch", "shed"):
+        assert getattr(theirs, field) == approx(getattr(ours, field), abs=1e-6)

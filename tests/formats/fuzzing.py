@@ -1,4 +1,4 @@
-"""Mutates case and scenario files. Each must give an answer or an InputError, and never hang.
+"""Mutates case and scenario files. Each must end in a proof or an InputError, and never hang.
 
 python -m tests.formats.fuzzing [SECONDS [FIRST_SEED]]
 """
@@ -141,8 +141,9 @@ def trial(seed, files, folder):
     except InputError as error:
         assert path.stem in str(error), f"the message does not name the file: {error}"
         return "refused"
-    if outcome.certified + outcome.infeasible < outcome.count:
-        return "answered, uncertified"
+    assert outcome.certified + outcome.infeasible == outcome.count, (
+        f"neither certified nor proven to have no answer: {outcome.paths}"
+    )
     return "infeasible" if outcome.infeasible else "certified"
 
 
@@ -167,8 +168,6 @@ def main(seconds=600, first_seed=0):
             except BaseException:
                 ending = "FAILED"
                 print(f"seed {seed}:\n{traceback.format_exc(limit=-3)}")
-            if ending == "answered, uncertified":
-                print(f"seed {seed}: {ending}")
             endings[ending] += 1
     faulthandler.cancel_dump_traceback_later()
     print(f"{endings.total():,} files: {dict(endings)}")
