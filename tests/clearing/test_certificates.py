@@ -139,7 +139,9 @@ def absorbing(price, load_mw=20):
 
 
 def ramping(from_mw, reach_mw=10.0):
-    return Scenarios((), np.empty((1, 0)), ramps=Ramps(np.array([from_mw], float), np.full(2, reach_mw)))
+    return Scenarios(
+        (), np.empty((1, 0)), ramps=Ramps(np.array([from_mw], float), np.full(2, reach_mw))
+    )
 
 
 def given(column, value):

@@ -170,6 +170,23 @@ def test_the_general_solvers_word_is_not_taken(monkeypatch, status):
     assert np.isnan(result.cost[0])
 
 
+def test_a_dear_penalty_does_not_turn_the_padding_of_an_offer_into_a_price():
+    # 1e20 less 9,999 rounds to below 1e20, and must not then pass for the dearest price.
+    units = [(0, 0, 50, 0), (0, 0, 50, Offer((10.0, 20.0), (25.0,)))]
+    grid = build([80], units, fuels=["wind", "coal"])
+    grid.generators.curtailment_per_mwh[0] = 9999.0
+    assert Market(grid).problem.overload_per_mwh == 1000 * 10_000
+
+
+@BOTH_METHODS
+def test_a_rating_below_the_flow_that_an_angle_limit_forces_is_the_cause(method):
+    grid = weak_line(0)
+    grid.branches.min_angle_rad[0] = 0.03  # 30 MW
+    result = Market(grid).clear(pl.DataFrame({"rating:1": [40.0, 20.0]}), method=method)
+    assert result.certified.tolist() == [True, False]
+    assert result.path[1] == "infeasible" and "branch 1" in result.cause[1]
+
+
 def test_spill_nearly_as_dear_as_shedding_is_cleared(tmp_path):
     shutil.copytree(Path(__file__).parents[1] / "studies/high-spill-penalty", tmp_path / "study")
     study, day = StudyRunner.open(tmp_path / "study"), date(2020, 8, 12)

@@ -22,6 +22,7 @@ import polars as pl
 
 from pima_core.errors import InputError
 from pima_core.formats.matpower import read_grid
+from pima_core.grid.rules import Rules
 from pima_core.results.bare_case import solve_case
 from pima_core.results.case_check import check_grid
 from pima_core.results.export import Kept
@@ -137,7 +138,9 @@ def trial(seed, files, folder):
         grid = read_grid(path if is_case else CASES / "plain.m")
         check_grid(grid)
         scenarios = None if is_case else path
-        outcome, _ = solve_case(grid, scenarios, "certified", folder / "out", Kept(True), str)
+        outcome, _ = solve_case(
+            grid, Rules(), scenarios, "certified", folder / "out", Kept(True), str
+        )
     except InputError as error:
         assert path.stem in str(error), f"the message does not name the file: {error}"
         return "refused"
