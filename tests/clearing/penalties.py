@@ -16,6 +16,8 @@ from pima_core.grid.scenarios import Ramps, Scenarios
 from pima_core.verify.plain_certificate import violations
 from tests.grids import random_grid, with_losses_at, with_reserves
 
+NEARLY_FREE = 1e-9
+"""Where the rules refuse a penalty of 0."""
 PRODUCTS = Product("spin", minutes=10), Product("down", up=False), Product("slow", minutes=30)
 
 
@@ -24,13 +26,13 @@ def penalty_market(seed, count=4):
     rng, grid = np.random.default_rng([seed, 1]), random_grid(seed)
     usual = rng.choice([0.0, 10, 45, 1000, 10_000, 100_000])
 
-    def penalty():
+    def penalty(least=0.0):
         near = usual + rng.choice([0, 0, 0, -1, -1e-3, -1e-6, 1e-6])
         any_other = rng.choice([0, 100_000, 10 ** rng.uniform(-2, 5)])
-        return float(np.clip(near if rng.random() < 0.65 else any_other, 0, 100_000))
+        return float(np.clip(near if rng.random() < 0.65 else any_other, least, 100_000))
 
-    def steps():
-        prices = sorted({penalty() for _ in range(rng.integers(3))})
+    def steps(least=0.0):
+        prices = sorted({penalty(least) for _ in range(rng.integers(3))})
         return tuple((5.0 * step, price) for step, price in enumerate(prices))
 
     # Curtailment and spill are one field, with a value for each kind of unit.
@@ -45,8 +47,8 @@ def penalty_market(seed, count=4):
     if rng.random() < 0.25:
         grid = with_losses_at(grid, rng.choice([0.0, 20, -20], len(grid.branches)))
     rules = Rules(
-        shed_per_mwh=penalty(),
-        violation_steps=steps(),
+        shed_per_mwh=penalty(NEARLY_FREE),
+        violation_steps=steps(NEARLY_FREE),
         contingencies=tuple(range(len(grid.branches))) * (rng.random() < 0.25),
         surplus_per_mwh=penalty() if rng.random() < 0.5 else None,
         reserves=grid.reserves is not None,

@@ -14,6 +14,7 @@ from pima_core.clearing.problem.problem import Problem
 from pima_core.clearing.problem.stairs import HUGE, WIDEST_MW
 from pima_core.clearing.reference.crossover import Ray, crossover
 from pima_core.clearing.solver.infeasible import (
+    crossed_cause,
     farkas_cause,
     island_causes,
     proves_unbounded,
@@ -44,7 +45,7 @@ def fall_back(buffer: ResultBuffer, scenario: int, overload: str | None) -> None
 
 def _solve(buffer: ResultBuffer, scenario: int, path: str, overload: str | None) -> None:
     problem, one = buffer.problem, buffer.scenarios.rows(scenario, scenario + 1)
-    if cause := island_causes(problem, one).get(0):
+    if cause := island_causes(problem, one).get(0) or crossed_cause(problem, one.values[0]):
         return buffer.leave_unanswered(scenario, cause)
     uncertified: list[Solution] = []
     for found in _candidates(problem, one):

@@ -44,6 +44,16 @@ def island_causes(problem: Problem, scenarios: Scenarios) -> dict[int, str]:
     return causes
 
 
+def crossed_cause(problem: Problem, values: Vector) -> str | None:
+    """A rating may leave a branch no flow that its limits on angles allow."""
+    limits = problem.flow_limits
+    lower, upper = (limit[limits.rated].at(values) for limit in limits.intact)
+    if limits.steps or not (crossed := lower > upper + _PROVEN_MW).any():
+        return None
+    name = problem.rows.names(limits.rated[crossed])[0]
+    return f"no flow meets both the rating of {name} and its limits on angles"
+
+
 def proves_infeasible(
     problem: Problem, scenario: Scenarios, energy: Vector, rows: Indices, row_prices: Vector
 ) -> bool:

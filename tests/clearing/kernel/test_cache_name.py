@@ -2,6 +2,7 @@
 
 import ast
 import shutil
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -13,18 +14,26 @@ KERNEL = Path(batch.__file__).parent
 
 
 def origins(module, name):
-    """The files from which a module's name has its value, by way of any imports and assignments."""
-    path = Path(module.__file__)
-    yield path
-    for node in ast.parse(path.read_text("utf-8")).body:
+    """The files from which a module's name has its value, by way of any imports and definitions."""
+    seen, waiting = set(), {(module, name)}
+    while waiting:
+        seen |= waiting
+        waiting = {each for pair in waiting for each in needed_by(*pair)} - seen
+    return {Path(module.__file__) for module, _ in seen}
+
+
+def needed_by(module, name):
+    for node in statements(module):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("pima_core"):
-            for alias in node.names:
-                if (alias.asname or alias.name) == name:
-                    yield from origins(import_module(node.module), alias.name)
+            aliases = (each for each in node.names if (each.asname or each.name) == name)
+            yield from ((import_module(node.module), alias.name) for alias in aliases)
         elif name in defined_by(node):
-            for used in {each.id for each in ast.walk(node) if isinstance(each, ast.Name)}:
-                if used not in defined_by(node):
-                    yield from origins(module, used)
+            yield from ((module, each.id) for each in ast.walk(node) if isinstance(each, ast.Name))
+
+
+@cache
+def statements(module):
+    return ast.parse(Path(module.__file__).read_text("utf-8")).body
 
 
 def defined_by(node):
@@ -35,7 +44,7 @@ def defined_by(node):
 
 
 def test_every_file_that_the_kernel_inlines_is_a_source():
-    inlined = set(origins(batch, "clear_batch"))
+    inlined = origins(batch, "clear_batch")
     assert {"simd.py", "repair.py", "stairs.py", "compiled.py"} <= {path.name for path in inlined}
     assert inlined <= set(compiled.sources_of(KERNEL))
 
