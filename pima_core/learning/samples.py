@@ -43,6 +43,11 @@ class Samples:
     def usable(self) -> Mask:
         return np.asarray((self.positions >= 0).all(axis=1))
 
+    @property
+    def varying(self) -> int:
+        """How many labels did."""
+        return int((self.positions[self.usable] != self.active.positions).any(axis=0).sum())
+
     def to_frame(self) -> pl.DataFrame:
         """One row a sample. What they all share is in the first row alone."""
         shared = {
@@ -85,14 +90,14 @@ class _Part(NamedTuple):
     near_outages: Indices
 
 
-def solve_samples(problem: Problem, scenarios: Scenarios) -> Samples:
+def solve_samples(problem: Problem, scenarios: Scenarios, start: Start | None = None) -> Samples:
     """Solves every scenario, with no model. The problem has the scenarios' columns."""
     if not len(scenarios):
         raise InputError("There are no scenarios to train on. Give several thousand if you can.")
     scenarios = scenarios.contiguous()
     size = max(_CELLS // (len(problem.grid.buses) + len(problem.grid.branches)), 1)
     with one_blas_thread():
-        start = Start.cold(problem, scenarios)
+        start = start or Start.cold(problem, scenarios)
         start = start if len(scenarios) > 1 else start.around(scenarios)
         active, stream = start.active, Stream(problem, start)
         parts = [

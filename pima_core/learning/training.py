@@ -34,8 +34,7 @@ def fit(
     order = np.random.default_rng(seed % 2**32).permutation(np.flatnonzero(samples.usable))
     held = min(int(np.ceil(held_out * len(order))), max(len(order) - 1, 0))
     tested, taught = order[:held], order[held:]
-    varying = int((samples.positions[order] != samples.active.positions).any(axis=0).sum())
-    owner, threshold, rise, lowest = _outputs(samples.positions[order, :varying])
+    owner, threshold, rise, lowest = outputs_of(samples.positions[order, : samples.varying])
 
     values, centre = samples.scenarios.values[taught], columns.forecast
     layers: tuple[Layer, ...] = ((np.zeros((len(centre), 0), np.float32), np.zeros(0, np.float32)),)
@@ -73,7 +72,7 @@ def fit(
     return replace(model, accuracy=accuracy(problem, model, samples, tested)) if held else model
 
 
-def _outputs(positions: Positions) -> tuple[Indices, Positions, Positions, Positions]:
+def outputs_of(positions: Positions) -> tuple[Indices, Positions, Positions, Positions]:
     """One output for each position a label was seen at, but its lowest: is it at least there?"""
     seen = [np.unique(column) for column in positions.T]
     none = np.empty(0, dtype=np.int16)

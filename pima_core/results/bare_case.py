@@ -14,6 +14,7 @@ from pima_core.formats.scenarios import read_scenario_batches
 from pima_core.grid.model import Grid
 from pima_core.grid.rules import Rules
 from pima_core.grid.scenarios import Scenarios
+from pima_core.learning.choice import choose, first_scenarios
 from pima_core.learning.model import Model
 from pima_core.market import Market
 from pima_core.results import export
@@ -50,6 +51,8 @@ def solve_case(
                     model = _paper_model(market, scenarios)
                 stream = market.stream(scenarios.columns, model, method, outputs=outputs)
             started = time.perf_counter()
+            if method == "certified" and not scenarios.first:
+                stream.start = choose(stream.problem, first_scenarios(scenarios)).start
             result = stream.clear(scenarios)
             seconds += time.perf_counter() - started
             summary = summary_rows(result)
@@ -72,8 +75,13 @@ def _paper_model(market: Market, scenarios: Scenarios) -> Model:
 def _batches(grid: Grid, source: Path | None, by_bus: bool) -> Iterable[Scenarios]:
     if source is None:
         return [Scenarios.forecast()]
-    values = 3 * len(grid.generators) + by_bus * (2 * len(grid.buses) + len(grid.branches)) + 1
-    return read_scenario_batches(source, grid, max(1, min(BATCH_ROWS, BATCH_VALUES // values)))
+    rows = min(BATCH_ROWS, BATCH_VALUES // values_each(grid, by_bus))
+    return read_scenario_batches(source, grid, max(1, rows))
+
+
+def values_each(grid: Grid, by_bus: bool) -> int:
+    """About how many numbers a result with a digest holds for each scenario."""
+    return 3 * len(grid.generators) + by_bus * (2 * len(grid.buses) + len(grid.branches)) + 1
 
 
 class _Tally:

@@ -54,6 +54,8 @@ def summary_frame(names: Sequence[str], columns: Columns) -> pl.DataFrame:
     rows = pl.DataFrame(
         {"scenario": pl.Series(names, dtype=pl.String)} | columns | texts, nan_to_null=True
     )
+    if not rows["cost"].has_nulls():
+        return rows
     return rows.with_columns(pl.when(pl.col("cost").is_not_null()).then(pl.col(CHECKS)))
 
 
@@ -135,5 +137,5 @@ def how_often(constraints: pl.DataFrame, cases: int) -> pl.DataFrame:
 
 
 def _spread(rows: pl.DataFrame, *columns: str) -> Spread | None:
-    low, mean, high = (rows[column].drop_nulls().to_numpy() for column in columns)
+    low, mean, high = (each[~np.isnan(each)] for each in (rows[k].to_numpy() for k in columns))
     return Spread(float(low.min()), float(mean.mean()), float(high.max())) if len(low) else None

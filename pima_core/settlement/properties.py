@@ -59,10 +59,8 @@ def property_columns(result: Result) -> dict[str, NDArray[Any]]:
     """
     table, plain = np.full((len(_Sums._fields), len(result.cost)), np.nan), ~np.isnan(result.cost)
     if (digest := result.digest) is not None:
-        for block in blocks(*digest.unit_prices.shape):
-            by_unit = _unit_sums(result, block, digest.unit_prices[block], digest.offer_cost[block])
-            gap = digest.duality_gap[block]
-            table[:, block] = digest.charged[block], *by_unit, gap, np.zeros(len(gap))
+        by_unit = _unit_sums(result, slice(None), digest.unit_prices, digest.offer_cost)
+        table[:] = digest.charged, *by_unit, digest.duality_gap, np.zeros(len(plain))
         plain &= ~result.certified & bool(result.lmp.shape[1])
     if plain.any():
         priced = [
@@ -105,13 +103,18 @@ def _unit_sums(
     """What generators are paid, what curtailed power would have earned, and what units lose."""
     problem, mw = result.problem, result.dispatch[which]
     curves, count = problem.unit_curves, mw.shape[1]
-    farms, revenue = np.flatnonzero(curves.curtails), price * mw
-    unused = curves.upper[farms].at(result.scenarios.values[which]) - mw[:, farms]
-    bill = np.einsum("ij,ij->i", price[:, farms] + curves.penalty_per_mwh[farms], unused)
-    paid = revenue.sum(axis=1)
-    loss = np.maximum(np.subtract(offer_cost, revenue, out=revenue), 0.0, out=revenue)
+    farms, values = np.flatnonzero(curves.curtails), result.scenarios.values[which]
     guaranteed = (curves.is_cost & ~curves.curtails)[:count] & problem.grid.live_generators
-    return paid, bill, loss @ guaranteed.astype(np.float64)
+    available, penalty = curves.upper[farms], curves.penalty_per_mwh[farms]
+    paid, bill, loss = np.empty((3, len(mw)))
+    for run in blocks(*mw.shape):
+        unused = available.at(values[run]) - mw[run].take(farms, axis=1)
+        bill[run] = np.einsum("ij,ij->i", price[run].take(farms, axis=1) + penalty, unused)
+        money = price[run] * mw[run]
+        paid[run] = money @ np.ones(count)
+        np.maximum(np.subtract(offer_cost[run], money, out=money), 0.0, out=money)
+        loss[run] = money @ guaranteed.astype(np.float64)
+    return paid, bill, loss
 
 
 def _plain_sums(

@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from pima_core.arrays import Mask, Matrix, Vector
+from pima_core.arrays import Indices, Mask, Matrix, Vector
 from pima_core.grid.places import Places
 from pima_core.settlement.binding import SUMS, binding_sums, joined_sums
+from pima_core.settlement.bus_prices import BusPrices, distinct_prices
 from pima_core.settlement.properties import MW_TOLERANCE
 
 if TYPE_CHECKING:
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 QUANTILES = {"min": 0.0, "q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95, "max": 1.0}
 TAIL = 0.05
 Z_95 = 1.959963984540054
+_LONG_ROW = 1000
+"""From this length on, the quantiles lie far apart, and selecting them beats sorting."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,10 @@ class Outcomes:
     curtailed_mw: Vector
     certified: Mask
     buses: NDArray[np.str_]
-    lmp: Matrix
+    terms: Indices
+    """With the next two, as `BusPrices` has them."""
+    weights: Matrix
+    factors: Matrix
     kinds: NDArray[np.str_]
     places: NDArray[np.str_]
     place_prices: Matrix
@@ -41,7 +47,7 @@ class Outcomes:
 
     @classmethod
     def of(cls, result: "Result") -> "Outcomes":
-        """The result has its digest."""
+        """The result is as `BusPrices.of` needs it."""
         grid, binding, places = (
             result.problem.grid,
             binding_sums(result),
@@ -54,7 +60,7 @@ class Outcomes:
             result.curtailed_mw,
             result.certified,
             np.array(grid.buses.names, dtype=np.str_),
-            result.lmp,
+            *BusPrices.of(result),
             np.array(places.kinds, dtype=np.str_),
             np.array(places.names, dtype=np.str_),
             result.digest.place_prices,
@@ -94,13 +100,13 @@ def risk_tables(batches: Sequence[Outcomes]) -> dict[str, pl.DataFrame]:
     for name, mw in (("shed", shed[answered]), ("curtailed", curtailed[answered])):
         figures |= probability(f"{name}_probability", (mw > MW_TOLERANCE).sum(), len(mw))
         figures |= mean_with_error(f"mean_{name}_mw", mw)
+    first = batches[0]
+    places = mean_and_quantiles(np.concatenate([batch.place_prices for batch in batches]))
+    row, runs = distinct_prices([BusPrices(b.terms, b.weights, b.factors) for b in batches])
+    buses = dict(zip(places, np.hstack([_spread(run) for run in runs])[:, row], strict=True))
     prices = [
-        _price_spread(
-            batches[0].kinds.tolist(), batches[0].places, [b.place_prices for b in batches]
-        ),
-        _price_spread(
-            ["bus"] * len(batches[0].buses), batches[0].buses, [batch.lmp for batch in batches]
-        ),
+        _price_table(first.kinds.tolist(), first.places, places),
+        _price_table(["bus"] * len(first.buses), first.buses, buses),
     ]
     return {
         "risk": pl.DataFrame([counts | {k: float(v) for k, v in figures.items()}]).fill_nan(None),
@@ -134,33 +140,56 @@ def tail_cost(cost: Vector) -> dict:
     return mean_with_error("tail_cost", edge + np.maximum(cost - edge, 0.0) / TAIL)
 
 
-def _price_spread(
-    kinds: list[str], names: NDArray[np.str_], prices: Sequence[Matrix]
+def _price_table(
+    kinds: list[str], names: NDArray[np.str_], spread: dict[str, Vector]
 ) -> pl.DataFrame:
-    """A few columns at a time, so that the batches are never copied whole."""
-    spreads = (
-        mean_and_quantiles(np.concatenate([batch[:, start : start + 32] for batch in prices]))
-        for start in range(0, len(names), 32)
-    )
-    table = pl.concat(pl.DataFrame(spread, nan_to_null=True) for spread in spreads)
-    name = pl.Series(names.tolist(), dtype=pl.String)
-    return table.select(pl.Series("kind", kinds, dtype=pl.String), name.alias("name"), pl.all())
+    keys = {"kind": pl.Series(kinds, dtype=pl.String), "name": pl.Series(names, dtype=pl.String)}
+    return pl.DataFrame(keys | spread, nan_to_null=True)
 
 
 def mean_and_quantiles(prices: Matrix) -> dict[str, Vector]:
-    """Of each column, leaving out NaN. One sort is several times quicker than `np.nanquantile`."""
-    samples = prices.T.copy() if len(prices) else np.full((prices.shape[1], 1), np.nan)
-    samples.sort(axis=1)
-    known = ~np.isnan(samples)
-    count = known.sum(axis=1, keepdims=True)
+    """Of each column, leaving out NaN."""
+    return dict(zip(("mean", *QUANTILES), _spread(prices.T.copy()), strict=True))
+
+
+def _spread(samples: Matrix) -> Matrix:
+    """The mean and then the quantiles, of each row. The rows are reordered in place."""
+    if not samples.shape[1]:
+        return np.full((1 + len(QUANTILES), len(samples)), np.nan)
+    total, count = samples.sum(axis=1, keepdims=True), np.array([[samples.shape[1]]])
+    if has_gaps := np.isnan(total).any():
+        known = ~np.isnan(samples)
+        total, count = samples.sum(1, keepdims=True, where=known), known.sum(1, keepdims=True)
     place = np.maximum(count - 1, 0) * np.array(list(QUANTILES.values()))
-    below, above = (
-        np.take_along_axis(samples, rounded(place).astype(np.int64), axis=1)
-        for rounded in (np.floor, np.ceil)
-    )
-    mean = samples.sum(axis=1, keepdims=True, where=known) / np.where(count, count, np.nan)
-    columns = np.hstack([mean, below + (above - below) * (place % 1)]).T.copy()
-    return dict(zip(("mean", *QUANTILES), columns, strict=True))
+    ranks = np.hstack([np.floor(place), np.ceil(place)]).astype(np.int64)
+    if has_gaps or samples.shape[1] < _LONG_ROW:
+        samples.sort(axis=1)
+        ranked = np.take_along_axis(samples, ranks, axis=1)
+    else:
+        ranked = _order_statistics(samples, ranks[0])
+    below, above = np.hsplit(ranked, 2)
+    mean = total / np.where(count, count, np.nan)
+    return np.hstack([mean, below + (above - below) * (place % 1)]).T.copy()
+
+
+def _order_statistics(samples: Matrix, ranks: Indices) -> Matrix:
+    """Of each row, in half the time of a sort. NumPy selects with SIMD only one rank at a time."""
+    last, wanted = samples.shape[1] - 1, set(ranks.tolist())
+    cuts = [rank for rank in sorted(wanted) if rank - 1 not in wanted and 0 < rank < last]
+
+    def cut(start: int, stop: int, inside: list[int]) -> None:
+        if inside:
+            middle = len(inside) // 2
+            samples[:, start:stop].partition(inside[middle] - start, axis=1)
+            cut(start, inside[middle], inside[:middle])
+            cut(inside[middle] + 1, stop, inside[middle + 1 :])
+
+    cut(0, last + 1, cuts)
+    # Each other rank is the last, or else the least of those from it up to the next cut.
+    found = {last: samples[:, cuts[-1] :].max(axis=1)} | {k: samples[:, k] for k in cuts}
+    for rank in wanted - found.keys():
+        found[rank] = samples[:, rank : next((k for k in cuts if k > rank), last + 1)].min(axis=1)
+    return np.column_stack([found[rank] for rank in ranks])
 
 
 def _constraint_risk(batches: Sequence[Outcomes], count: int) -> pl.DataFrame:

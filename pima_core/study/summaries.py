@@ -98,7 +98,7 @@ class RunSummary:
     outcome: Outcome
     model: ModelState
     model_helps: bool | None
-    """Whether it saved pivots in a trial; if not, it was set aside. None if that proves nothing."""
+    """Whether it saved pivots in a trial. None if that proves nothing."""
     ramped: bool
     seconds: dict[str, float]
     """Spent in "read", "clear" and "write", summed over the parts."""
@@ -106,6 +106,8 @@ class RunSummary:
     """Where its tables are."""
     warnings: tuple[str, ...] = ()
     reused: bool = False
+    guess: str | None = None
+    """Where each search began: network, neighbours or mean (`learning.choice`)."""
 
 
 @dataclass(frozen=True)

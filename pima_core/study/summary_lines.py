@@ -79,6 +79,7 @@ def run_lines(summary: RunSummary) -> Lines:
     return {
         **outcome_lines(outcome, "scenario"),
         "Model": summary.model + (", but it does not help" if summary.model_helps is False else ""),
+        **({"Guess": summary.guess} if summary.guess else {}),
         "Time per scenario": REUSED if summary.reused else timing(summary.seconds, outcome.count),
         "Run": summary.id,
         "Files": summary.folder,

@@ -1,5 +1,6 @@
 import numpy as np
 import polars as pl
+import pytest
 from polars.testing import assert_frame_equal
 from pytest import approx
 from scipy.stats import binomtest
@@ -8,8 +9,10 @@ from pima_core.clearing.buffer import Outputs
 from pima_core.grid.rules import Rules
 from pima_core.grid.scenarios import Scenarios
 from pima_core.market import Market
-from pima_core.settlement.risk import Outcomes, mean_and_quantiles, risk_tables
-from tests.grids import build, triangle
+from pima_core.settlement.bus_prices import has_factors
+from pima_core.settlement.risk import QUANTILES, Outcomes, mean_and_quantiles, risk_tables
+from tests.clearing.test_random_grids import scenarios_for
+from tests.grids import build, random_grid, triangle, with_losses_at
 
 # At 30 MW the cheap unit serves all, for 300 $/h. At 90 the line binds: 1,800 $/h. At 160 it can
 # take only the dear unit's 150 MW, and 10 are shed at 1,000 $/MWh: 16,000 $/h.
@@ -94,3 +97,30 @@ def test_quantiles_agree_with_numpys():
     assert spread["mean"] == approx(np.nanmean(prices, axis=0))
     assert spread["q05"] == approx(np.nanquantile(prices, 0.05, axis=0))
     assert spread["max"] == approx(np.nanmax(prices, axis=0))
+
+
+@pytest.mark.parametrize("count", [1000, 1001, 1234, 4000])
+def test_quantiles_of_many_scenarios_are_selected_exactly(count):
+    prices = np.random.default_rng(count).normal(30, 9, (count, 3))
+    prices[:, 1], prices[:, 2] = prices[:, 1].round(), 7.0
+    spread = mean_and_quantiles(prices)
+    for name, share in QUANTILES.items():
+        assert spread[name] == approx(np.quantile(prices, share, axis=0), abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore:All-NaN", "ignore:Mean of empty")
+@pytest.mark.parametrize("seed", range(16))
+def test_bus_prices_made_from_shadow_prices_are_the_written_ones(seed):
+    grid, lossy = random_grid(seed), seed % 3 == 0
+    grid = with_losses_at(grid, np.full(len(grid.branches), 30.0)) if lossy else grid
+    market = Market(grid, Rules(losses=lossy))
+    scenarios = market._read(scenarios_for(market.grid, 30))
+    by_bus = not has_factors(market.problem_for(scenarios.columns))
+    stream = market.stream(scenarios.columns, outputs=Outputs(by_bus, digest=True))
+    parts = [Outcomes.of(stream.clear(scenarios.rows(*cut))) for cut in ((0, 1), (1, 9), (9, 30))]
+    found = risk_tables(parts)["risk_prices"].filter(kind="bus").fill_null(np.nan)
+    lmp = market.clear(scenarios).lmp
+    assert found["mean"].to_numpy() == approx(np.nanmean(lmp, axis=0), abs=1e-6, nan_ok=True)
+    for name, share in QUANTILES.items():
+        expected = np.nanquantile(lmp, share, axis=0)
+        assert found[name].to_numpy() == approx(expected, abs=1e-6, nan_ok=True)

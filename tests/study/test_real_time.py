@@ -89,13 +89,9 @@ def test_results_do_not_depend_on_how_a_batch_is_split(
             [pl.read_parquet(tmp_path / "out" / f"{name}.parquet") for name in TABLES]
             + [study.store.read(name, DAY) for name in ("risk", "risk_prices", "risk_constraints")]
         )
-    # With no model, the search starts from the mean of each part, so it may take other steps.
-    answers = pl.all() if study.store.days("models") else pl.exclude("path", "pivots")
     for whole, *split in zip(*results, strict=True):
         for table in split:
-            assert_frame_equal(
-                table.select(answers), whole.select(answers), rel_tol=1e-12, abs_tol=1e-9
-            )
+            assert_frame_equal(table, whole, rel_tol=1e-12, abs_tol=1e-9)
 
 
 def test_the_reference_method_gives_the_same_costs(committed):
@@ -104,10 +100,14 @@ def test_the_reference_method_gives_the_same_costs(committed):
     assert (theirs.outcome.paths, theirs.model) == ({"reference": 5}, "not needed")
 
 
-def test_a_huge_run_says_that_it_thins_its_price_quantiles(committed, monkeypatch):
+def test_a_huge_run_thins_its_price_quantiles_only_if_its_grid_varies(
+    committed, monkeypatch, tmp_path
+):
     monkeypatch.setattr(run_plan, "MAX_RISK_PRICES", 100)
-    assert "one scenario in 5" in committed.real_time(AT, draw=100).warnings[-1]
-    assert committed.store.read("risk", DAY)["scenarios"][0] == 100
+    assert not any("quantiles" in each for each in committed.real_time(AT, draw=100).warnings)
+    (file := tmp_path / "outages.csv").write_text("out:1\n" + "0\n1\n" * 50)
+    assert "one scenario in 5" in committed.real_time(AT, file).warnings[-1]
+    assert committed.store.read("risk", DAY)["scenarios"].to_list() == [100, 100]
 
 
 def test_a_study_edited_in_the_middle_of_a_run_is_noticed(committed, edited):

@@ -51,7 +51,7 @@ def test_a_trained_hour_stores_its_accuracy_and_real_time_uses_it(trained):
     )
     trained.warm_up()
     run = costs(trained)[0]
-    assert (run.model, run.model_helps) == ("used", True)
+    assert (run.model, run.model_helps, run.guess) == ("used", True, "network")
 
 
 @pytest.mark.parametrize("state", ["missing", "damaged", "stale"])
@@ -82,7 +82,7 @@ def test_a_model_that_does_not_help_is_set_aside_and_reported(trained, monkeypat
 
     monkeypatch.setattr(market, "guesser", wild)
     summary = costs(trained)[0]
-    assert summary.model_helps is False
+    assert (summary.model_helps, summary.guess) == (False, "mean")
     assert summary.outcome.paths["direct"] > 0
 
 

@@ -3,9 +3,12 @@
 import io
 import shutil
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -14,13 +17,14 @@ from pydantic import BaseModel
 from pima_core.arrays import Matrix
 from pima_core.clearing.buffer import Outputs
 from pima_core.clearing.result import Result
+from pima_core.clearing.stream import Stream
 from pima_core.errors import InputError
-from pima_core.grid.scenarios import Scenarios
-from pima_core.learning.model import Model
-from pima_core.market import Market
+from pima_core.learning.choice import TRIAL, Choice, GuessName, choose
+from pima_core.market import Market, thread_count
 from pima_core.results import export
+from pima_core.results.bare_case import values_each
 from pima_core.results.outcome import as_stored, outcome, summary_rows
-from pima_core.settlement.period_tables import storage_table
+from pima_core.settlement.bus_prices import has_factors
 from pima_core.settlement.risk import Outcomes, risk_tables
 from pima_core.study.clock import INTERVAL
 from pima_core.study.day_ahead.commit import stored_commitment, usable_commitment
@@ -29,7 +33,7 @@ from pima_core.study.inputs import drawing
 from pima_core.study.inputs.inputs import Inputs
 from pima_core.study.real_time.before import INTERVAL_RUN
 from pima_core.study.real_time.linking import Linking
-from pima_core.study.real_time.run_plan import TRIAL, Plan, market_key, run_step
+from pima_core.study.real_time.run_plan import Plan, market_key, run_step
 from pima_core.study.real_time.tables import Record, interval_tables
 from pima_core.study.store.steps import at_time
 from pima_core.study.store.store import Store, write_atomically
@@ -45,41 +49,71 @@ class _PartReport(BaseModel, frozen=True):
     """Written last, so that it marks the part as cleared."""
 
     blocks: list[str]
+    guess: GuessName | None
     model_helps: bool | None
     clear_seconds: float
     write_seconds: float
 
 
-def clear_part(inputs: Inputs, store: Store, run: Run, part: int) -> None:
-    """Leaves the part's answers in the run's folder. Doing it twice does no harm."""
-    started = time.perf_counter()
+class _Prepared(NamedTuple):
+    """What all the parts of a run share."""
+
+    plan: Plan
+    hour: Hour
+    linking: Linking
+    interval: int
+    choice: Choice
+
+
+@lru_cache(maxsize=2)
+def _prepared(inputs: Inputs, store: Store, run: Run) -> _Prepared:
+    """Once in each process, and alike in all."""
     folder = store.scratch_folder(run.scratch)
     plan = Plan.load(folder)
-    hour, before = _planned_hour(inputs, store, run, plan), plan.state
-    linking, interval = Linking(hour, plan.columns, before), (run.at - hour.start) // INTERVAL
-    scenarios = linking.scenarios(plan.scenarios(folder, part), interval, before)
-    grid, market, model = hour.grid, hour.market, hour.stored_model(store, run.method).model
-    helps = None
-    if model is not None and run.method == "certified" and run.count >= TRIAL:
-        helps = _model_helps(
-            market, model, linking.scenarios(plan.scenarios(folder, None), interval, before)
-        )
-        model = model if helps else None
-    stream = market.stream(linking.columns, model, run.method, outputs=Outputs(digest=True))
+    hour = _planned_hour(inputs, store, run, plan)
+    linking, interval = Linking(hour, plan.columns, plan.state), (run.at - hour.start) // INTERVAL
+    model = hour.stored_model(store, run.method).model
+    stream = hour.market.stream(linking.columns, model, run.method)
+    if run.method == "certified":
+        first = linking.scenarios(plan.scenarios(folder, None), interval, plan.state)
+        choice = choose(stream.problem, first, stream.start)
+    else:
+        choice = Choice("network" if stream.start else None, stream.start)
+    return _Prepared(plan, hour, linking, interval, choice)
 
-    size = max(1, BLOCK_VALUES // (2 * len(grid.buses) + len(grid.generators) + len(grid.branches)))
+
+def clear_part(
+    inputs: Inputs, store: Store, run: Run, part: int, keep: Callable[[Result], None] | None = None
+) -> None:
+    """Leaves the part's answers in the run's folder. Doing it twice does no harm.
+
+    `keep` is given each block's whole result.
+    """
+    started, folder = time.perf_counter(), store.scratch_folder(run.scratch)
+    plan, hour, linking, interval, choice = _prepared(inputs, store, run)
+    before, problem = plan.state, hour.market.problem_for(linking.columns)
+    scenarios = linking.scenarios(plan.scenarios(folder, part), interval, before)
+    is_whole = plan.export or keep is not None or run.id == INTERVAL_RUN
+    outputs = Outputs(by_bus=is_whole or not has_factors(problem), digest=True)
+    stream = Stream(problem, choice.start, run.method, thread_count(None), outputs)
+
+    size = max(1, BLOCK_VALUES // values_each(hour.grid, stream.outputs.by_bus))
     blocks, write_seconds = [], 0.0
     for start in range(0, len(scenarios), size):
         result = stream.clear(scenarios.rows(start, start + size))
         writing = time.perf_counter()
         blocks.append(f"{part}-{start}")
         stored_mwh = linking.after(result, interval, before).stored_mwh
+        if hour.stores is not None and stored_mwh is not None:
+            result = replace(result, storage=(hour.stores, stored_mwh))
         _write_block(folder, blocks[-1], _tables(hour, plan, run, result, stored_mwh), plan, result)
+        if keep is not None:
+            keep(result)
         write_seconds += time.perf_counter() - writing
     report = _PartReport(
         blocks=blocks,
-        # Models are trained without ramps, so a ramped run says nothing against one.
-        model_helps=helps if helps or scenarios.ramps is None else None,
+        guess=choice.guess,
+        model_helps=choice.model_helps,
         clear_seconds=time.perf_counter() - started - write_seconds,
         write_seconds=write_seconds,
     )
@@ -129,12 +163,6 @@ def warm_up(inputs: Inputs, store: Store) -> None:
     summary_rows(market.clear(scenarios, model))
 
 
-def _model_helps(market: Market, model: Model, trial: Scenarios) -> bool:
-    """Whether it takes at most a pivot a scenario, or else no more than clearing without it."""
-    guided = market.clear(trial, model).pivots.sum()
-    return bool(guided <= len(trial) or guided <= market.clear(trial).pivots.sum())
-
-
 def _planned_hour(inputs: Inputs, store: Store, run: Run, plan: Plan) -> Hour:
     """With the commitment of the plan, which a day-ahead run may since have replaced."""
     start, on = inputs.clock.hour_of(run.at), np.array(plan.on)
@@ -159,14 +187,6 @@ def _tables(
         tables |= {f"run_{name}": whole[name].drop("time") for name in _HANDED_ON if name in whole}
     if plan.export:
         tables |= export.tables(result, plan.flows)
-        if hour.stores is not None and stored_mwh is not None:
-            names, stored_mwh = (
-                export.coded("scenario", result.scenarios.row_names()),
-                stored_mwh + 0 * result.cost[:, None],
-            )
-            tables["storage"] = storage_table(
-                names, hour.grid, hour.stores, result.dispatch, stored_mwh
-            )
     return tables
 
 
@@ -179,7 +199,9 @@ def _write_block(
         write_atomically(folder / f"{block}.{name}", buffer.getvalue(), durable=False)
 
     outcomes, stride = Outcomes.of(result), plan.price_stride
-    thinned = replace(outcomes, lmp=outcomes.lmp[-result.scenarios.first % stride :: stride])
+    thinned = replace(
+        outcomes, weights=outcomes.weights[-result.scenarios.first % stride :: stride]
+    )
     write_atomically(folder / f"{block}.outcomes", thinned.to_bytes(), durable=False)
 
 
@@ -220,4 +242,5 @@ def _gathered(
         seconds=seconds,
         folder="",
         warnings=run.warnings,
+        guess=reports[0].guess,
     )

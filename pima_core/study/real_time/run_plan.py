@@ -15,6 +15,8 @@ from pima_core.clearing.stream import METHODS
 from pima_core.errors import InputError, suggestion
 from pima_core.formats.scenarios import read_scenarios
 from pima_core.grid.scenarios import ColumnMap, Scenarios
+from pima_core.learning.choice import first_scenarios
+from pima_core.settlement.bus_prices import has_factors
 from pima_core.study.config.values import MAX_DRAW
 from pima_core.study.day_ahead.commit import commitment_to_clear
 from pima_core.study.day_ahead.hour import Hour, committed_hours, model_warnings
@@ -34,10 +36,8 @@ from pima_core.study.store.steps import Step, logged
 from pima_core.study.store.store import Store
 from pima_core.study.summaries import ModelState, Run, RunSummary
 
-TRIAL = 32
-"""The first scenarios of a run, on which the model must prove itself."""
 MAX_RISK_PRICES = 100_000_000
-"""Bus prices held in memory for their quantiles; a larger run uses evenly spaced scenarios."""
+"""Where each bus price must be held for the quantiles, a larger run takes one in so many."""
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,8 @@ class Request:
     export: bool = False
     """Keep every table of results, for a folder of the user's."""
     flows: bool = False
+    keep: bool = False
+    """The caller wants the results themselves, so the run is cleared even if it is stored."""
 
 
 class Plan(BaseModel, frozen=True, ser_json_inf_nan="constants"):
@@ -83,7 +85,7 @@ class Plan(BaseModel, frozen=True, ser_json_inf_nan="constants"):
         )
 
     def scenarios(self, folder: Path, part: int | None) -> Scenarios:
-        """Those of one part; or with None the trial, which is the same however the run is split."""
+        """Those of one part; or with None the first few, however the run is split."""
         with np.load(folder / f"scenarios-{part}.npz") as arrays:
             names = arrays["names"].tolist() if "names" in arrays else None
             return Scenarios(self.columns, arrays["values"], names, (part or 0) * self.batch)
@@ -103,6 +105,8 @@ def prepare_run(inputs: Inputs, store: Store, request: Request) -> Run:
     warnings += model_warnings({hour.label: model.state})
 
     stride = math.ceil(len(scenarios) * len(hour.grid.buses) / MAX_RISK_PRICES)
+    if stride > 1 and has_factors(hour.market.problem_for(scenarios.columns)):
+        stride = 1
     if stride > 1:
         warnings.append(f"The quantiles of bus prices are taken from one scenario in {stride}.")
 
@@ -120,7 +124,7 @@ def prepare_run(inputs: Inputs, store: Store, request: Request) -> Run:
 
     step = keeping_format_1(step, format_1_key)
     run = Run(run_id, at, request.method, len(scenarios), 0, True, step.key, "", logged(warnings))
-    if not request.export and step.finished():
+    if not (request.export or request.keep) and step.finished():
         return run
     plan = Plan(
         on=hour.on.tolist(),
@@ -220,7 +224,7 @@ def _laid_out(store: Store, plan: Plan, scenarios: Scenarios, parts: int) -> str
     folder = store.scratch_folder(scratch)
     try:
         cuts = {part: (part * plan.batch, (part + 1) * plan.batch) for part in range(parts)}
-        for part, cut in (*cuts.items(), (None, (0, TRIAL))):
+        for part, cut in (*cuts.items(), (None, (0, len(first_scenarios(scenarios))))):
             some = scenarios.rows(*cut)
             names = {} if some.names is None else {"names": np.array(some.names, dtype=np.str_)}
             np.savez(
