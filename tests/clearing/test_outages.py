@@ -7,9 +7,13 @@ from pytest import approx
 
 from benchmarks.public_grids import scenarios, windy_grid
 from pima_core import Market
+from pima_core.clearing.problem.labels import Family, labels_of
+from pima_core.clearing.solver.start import Start
+from pima_core.clearing.stream import Stream
 from pima_core.grid.offer import Offer
 from pima_core.grid.rules import Rules
-from tests.grids import build
+from pima_core.grid.scenarios import Scenarios
+from tests.grids import build, triangle
 
 # A ring of five with two chords, and a spur whose loss would split the grid.
 LINES = [
@@ -75,3 +79,13 @@ def test_rounding_in_a_crowded_repair_is_mended_without_the_general_solver():
     result = Market(grid, rules).clear(scenarios(grid, 1500, 3))
     assert result.certified.all()
     assert set(result.path) <= {"direct", "repaired"}
+
+
+def test_a_basis_past_a_limit_that_a_row_lacks_is_put_within_its_limits():
+    # As when an overloaded branch goes out of service between two intervals.
+    problem = Market(triangle(limit_mw=np.inf), Rules(violation_steps=((0.0, 500.0),))).problem
+    active = Start.cold(problem, Scenarios.forecast()).active
+    overloaded = active.joined_by(problem, labels_of(Family.LIMIT, [1]))
+    overloaded.positions[-1] = problem.flow_limits.slack_position + 2
+    result = Stream(problem, Start.at(problem, overloaded)).clear(Scenarios.forecast())
+    assert (result.path[0], result.certified[0]) == ("direct", True)

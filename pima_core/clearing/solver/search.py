@@ -27,7 +27,8 @@ STAGES = (32, 32 + 2 * CHUNK)
 """The first few go first: a label that the pool lacks is then found before the many are cleared."""
 _MOST_ROUNDS = 200
 _IDLE_ROUNDS = 2
-"""A scenario that fails from its own basis twice, with nothing to add to the pool, is given up."""
+"""With nothing to add to the pool, a scenario is tried from its own basis, then from one that is
+never singular, and then given up."""
 
 Guesses = Callable[[Indices], Positions]
 """From a run of a batch's rows to the positions of the first labels of a pool."""
@@ -139,6 +140,8 @@ class Search:
             idle_rounds = idle_rounds + 1 if laid_out.pool is pool else 0
 
             guess = extended(pending.positions, laid_out.pool)
+            if idle_rounds == _IDLE_ROUNDS:
+                guess[0] = pool.active.regular(buffer.problem)
             solver = Solver.at(laid_out, scenarios.rows(0, 1), guess[0], solver.basis)
             answers.at_buses[which] = 0.0
             found, pending = self._try(solver, which, guess)

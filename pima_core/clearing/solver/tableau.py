@@ -122,10 +122,9 @@ class Conditions:
         """Solved for one scenario, near which it is quickest. None if the basis is singular."""
         pool, count, rows = self.pool, len(self.pool.labels), self._rows
         basis = np.minimum(positions, 2 * pool.curves.segments).astype(np.int64)
+        basis = self._within_limits(basis, typical.values[0])
         free, values = basis % 2 == 1, typical.values[0]
         given, given_nudge, curvature = self._given(basis, typical)
-        if np.abs(given).max() >= HUGE / 2:
-            return None
         load_columns, gathering, load_levels = self._loads
 
         # The last two rows are worked on with the others, and become `base` and `nudged_by`.
@@ -164,6 +163,14 @@ class Conditions:
             gathering=gathering,
             values=values.copy(),
         )
+
+    def _within_limits(self, basis: Indices, values: Vector) -> Indices:
+        """A row cannot be at or past a limit that it lacks, as after its branch has gone out."""
+        curves = self.pool.curves
+        slack = 2 * curves.first_upper - 1
+        limit = np.where(basis < slack, curves.lower.at(values), curves.upper.at(values))
+        at_an_end = (basis == 0) | (basis == 2 * curves.segments)
+        return np.where(self.pool.is_row & (at_an_end | (np.abs(limit) >= HUGE / 2)), slack, basis)
 
     def _given(self, basis: Indices, typical: Scenarios) -> tuple[Vector, Vector, Vector]:
         """What the basis gives each label, the nudge to that, and the labels' curvature."""
