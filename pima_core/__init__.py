@@ -10,8 +10,10 @@ if TYPE_CHECKING:
     from pima_core.clearing.result import Result
     from pima_core.errors import InputError
     from pima_core.formats.matpower import read_grid
+    from pima_core.grid.rules import Rules
     from pima_core.learning.model import Model
     from pima_core.market import Market, train
+    from pima_core.notebook.study import Study
     from pima_core.settlement.prices import explain_price
     from pima_core.settlement.properties import market_properties
 
@@ -20,6 +22,8 @@ __all__ = [
     "Market",
     "Model",
     "Result",
+    "Rules",
+    "Study",
     "explain_price",
     "market_properties",
     "read_grid",
@@ -31,6 +35,8 @@ _HOMES = {
     "Market": "market",
     "Model": "learning.model",
     "Result": "clearing.result",
+    "Rules": "grid.rules",
+    "Study": "notebook.study",
     "explain_price": "settlement.prices",
     "market_properties": "settlement.properties",
     "read_grid": "formats.matpower",

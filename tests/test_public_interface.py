@@ -3,12 +3,14 @@
 import inspect
 from dataclasses import fields
 from operator import attrgetter
+from pathlib import Path
 
 import pytest
 import typer
 
 import pima_core as pima
 from pima_cli.main import app
+from tests.formats.case_files import CASES
 
 SIGNATURES = {
     "read_grid": "path, reserves=False",
@@ -19,6 +21,18 @@ SIGNATURES = {
     "Model.from_bytes": "data",
     "explain_price": "result, bus, scenario=0",
     "market_properties": "result",
+    "Result.table": "self, name",
+    "Rules": "shed_per_mwh=10000.0, violation_steps=(), contingencies=(), "
+    "emergency_rating='rate_c', emergency_factor=1.0, surplus_per_mwh=None, reserves=False, "
+    "losses=False",
+    "Study.open": "path",
+    "Study.check": "self",
+    "Study.day_ahead": "self, date, hours=None",
+    "Study.replay": "self, date, hours=None",
+    "Study.real_time": "self, at, scenarios=None, draw=None",
+    "Study.simulate": "self, date, scenarios=None, draw=None, detail=(), threads=None",
+    "Study.report": "self, date, out='report.html'",
+    "Study.table": "self, name, date=None",
 }
 COMMANDS = {
     "demo": "[example] [--out]",
@@ -38,7 +52,7 @@ COMMANDS = {
 
 
 def test_the_exported_names():
-    assert set(dir(pima)) == {name.split(".")[0] for name in SIGNATURES} | {"InputError", "Result"}
+    assert set(dir(pima)) == {name.split(".")[0] for name in SIGNATURES} | {"InputError"}
     assert all(getattr(pima, name).__name__ == name for name in pima.__all__)
 
 
@@ -53,6 +67,30 @@ def test_the_fields_of_a_result_and_a_model():
     public = "cost lmp shed dispatch flow dc_flow path certified cause"
     assert {field.name for field in fields(pima.Result)} >= set(public.split())
     assert "accuracy" in {field.name for field in fields(pima.Model)}
+
+
+def test_the_names_on_a_market():
+    # These and `clear` are all that is promised: `problem`, `problem_for` and `stream` are not.
+    market = pima.Market(pima.read_grid(CASES / "plain.m"))
+    result = market.clear()
+    for names, table, column, array in (
+        (market.buses, "lmp", "bus", result.lmp),
+        (market.generators, "dispatch", "generator", result.dispatch),
+        (market.branches, "flow", "branch", result.flow),
+    ):
+        rows = result.table(table)
+        assert (rows[column].to_list(), rows[:, 2].to_list()) == (names, array[0].tolist())
+
+
+def test_a_study_has_no_other_public_name():
+    public = {f"Study.{name}" for name in dir(pima.Study) if not name.startswith("_")}
+    assert public == {name for name in SIGNATURES if name.startswith("Study.")}
+
+
+def test_the_manual_has_every_name():
+    manual = (Path(__file__).parents[1] / "docs" / "python.md").read_text(encoding="utf-8")
+    names = [*SIGNATURES, *(field.name for field in fields(pima.Rules))]
+    assert [name for name in names if name.split(".")[-1] not in manual] == []
 
 
 def test_the_commands_and_their_options():

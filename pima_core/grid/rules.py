@@ -25,7 +25,7 @@ class Rules:
     """
 
     shed_per_mwh: float = 10_000.0
-    violation_steps: Sequence[Sequence[float]] = ()
+    violation_steps: Sequence[tuple[float, float]] = ()
     """(MW of overload at which the step starts, $/MWh), both rising, the first starting at 0.
 
     The last step has no end. With no steps, limits are hard.

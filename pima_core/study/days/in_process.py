@@ -11,7 +11,7 @@ from queue import SimpleQueue
 
 import polars as pl
 
-from pima_core.errors import InputError, suggestion
+from pima_core.errors import InputError, unknown_table
 from pima_core.market import thread_count
 from pima_core.results import export
 from pima_core.study.days import tables
@@ -51,15 +51,22 @@ class SimulatedDays:
 
     def table(self, name: str) -> pl.DataFrame:
         """If a stored run was reused, a table that the store lacks clears the days again, once."""
-        if name not in TABLES:
-            cure = suggestion(str(name), TABLES) or f" Choose from {', '.join(sorted(TABLES))}."
-            raise InputError(f'"{name}" is not a table of simulated days.{cure}')
         if name in ("lmp", "dispatch") and not self._plan.request.detail:
             raise InputError(f'The table "{name}" is kept only for the days named in `detail`.')
-        frame = self._streamed(name) if name in tables.STREAMED else self._stored(name)
+        frame = None
+        if name in self._names():
+            frame = self._streamed(name) if name in tables.STREAMED else self._stored(name)
         if frame is None:
-            raise InputError(f'There is no table "{name}": the study has no {name[11:]}.')
+            raise unknown_table(name, self._names(), "these days")
         return as_text(frame)
+
+    def _names(self) -> list[str]:
+        system = self._inputs.system
+        needs = dict.fromkeys(("lmp", "dispatch"), bool(self._plan.request.detail)) | {
+            "daily_risk_reserves": system.grid.reserves is not None,
+            "daily_risk_storage": system.units.stores is not None,
+        }
+        return [name for name in TABLES if needs.get(name, True)]
 
     def _streamed(self, name: str) -> pl.DataFrame:
         labels = tables.Labels.of(self._inputs, self.summary.day)

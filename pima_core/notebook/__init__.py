@@ -1,0 +1,1 @@
+"""A study from Python: the commands' work in the caller's own process."""
