@@ -77,3 +77,7 @@ def test_the_answer_does_not_depend_on_the_batch(market):
         expected = getattr(together, field)
         assert getattr(backward, field)[::-1] == approx(expected, abs=1e-4, nan_ok=True)
         assert getattr(alone, field)[0] == approx(expected[4], abs=1e-4, nan_ok=True)
+
+
+def test_a_tie_survives_a_short_repair_that_starts_past_a_hard_limit():
+    assert_both_methods_prove_one_answer(*penalty_market(10004, count=4))

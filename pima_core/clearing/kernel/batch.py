@@ -42,8 +42,10 @@ from pima_core.compiled import announce_compiling, kernel, named_for_sources, st
 _REPAIRS = 3
 """Each starts from a fresh inverse, and from where the one before ended."""
 _SHORT_REPAIR = 50
+_FAR = 1e6
 _ASTRAY = 1e-9
-"""After a short repair whose inverse is this exact, rounding cannot have outweighed a nudge."""
+"""After a short repair from nearer than `_FAR`, whose inverse is this exact, rounding cannot have
+outweighed a nudge."""
 _FLOOR, _CEILING, _FACTOR, _ANSWER = (k * LANES for k in range(4))
 """The first rows of each part of `Block.by_scenario`."""
 
@@ -176,8 +178,8 @@ def _search(
         solve(stairs, tableau, state, size, 1.0 if repairs else 0.0)
         if not repairs:
             return 0, regular, 0.0
-        steps = 0
-        if violation(state) > FEASIBLE:
+        steps, worst = 0, violation(state)
+        if worst > FEASIBLE:
             if attempt == _REPAIRS:
                 break
             size, steps = repair(stairs, tableau, state, size, 100 + 10 * tau)
@@ -186,8 +188,8 @@ def _search(
         if size == STALLED:
             continue
         astray = solve(stairs, tableau, state, size, 0.0)
-        # A repair gathers rounding. One that was long, or has drifted, is checked afresh.
-        is_exact = steps == 0 or (steps < _SHORT_REPAIR and astray < _ASTRAY)
+        # A repair gathers rounding. One that was long, came far or has drifted is checked afresh.
+        is_exact = steps == 0 or (steps < _SHORT_REPAIR and worst < _FAR and astray < _ASTRAY)
         if is_exact or attempt == _REPAIRS - 1:
             if violation(state) < 1.5 * LARGEST_NUDGE:
                 return pivots, True, 0.0

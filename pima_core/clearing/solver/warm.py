@@ -170,16 +170,12 @@ class Solver:
             np.empty(count, dtype=np.int64),
             np.empty(count, dtype=bool),
         )
-        # Any other memory layout, or a read-only array, would compile the kernel again.
-        values, guess, from_mw, reach_mw = (
-            np.require(each, requirements=["C", "W"])
-            for each in (
-                scenarios.values,
-                guess.astype(np.int16, copy=False),
-                ramps.from_mw,
-                ramps.reach_mw,
-            )
+        # Any other type or layout, or a read-only array, would compile the kernel again.
+        values, from_mw, reach_mw = (
+            np.require(each, np.float64, ["C", "W"])
+            for each in (scenarios.values, ramps.from_mw, ramps.reach_mw)
         )
+        guess = np.require(guess, np.int16, ["C", "W"])
         batch = Batch(values, which, guess, from_mw, reach_mw, repairs)
         watch = laid_out.watch if answers.watched.shape[1] else laid_out.unwatched
         stairs, (flow, pooled, outside) = laid_out.conditions.staircases, laid_out.checks
