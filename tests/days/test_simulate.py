@@ -72,6 +72,8 @@ def test_the_tables_add_up_and_python_gives_those_of_the_folder(study, small_par
 
     stored = pl.scan_parquet(study.store_folder / "days").collect()
     assert_frame_equal(stored.drop("run", "date"), found["days"])
+    with pytest.raises(InputError, match=r"It has daily_risk, .*shedding, days, dispatch"):
+        days.table("daily_risk_storage")
     assert set(stored["run"]) == {"draw-6"} and not leftovers(study)
 
 
