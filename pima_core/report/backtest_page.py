@@ -11,7 +11,6 @@ from pima_core.report import colours
 from pima_core.report.charts import Axis, Chart, Panel, Series, fan
 from pima_core.report.page import (
     Table,
-    counted,
     make_folder,
     number,
     percent,
@@ -21,6 +20,7 @@ from pima_core.report.page import (
 )
 from pima_core.results.export import writing
 from pima_core.study.days.backtest import Backtest
+from pima_core.study.figures import counted
 from pima_core.study.runner import StudyRunner
 from pima_core.study.store.store import write_atomically
 

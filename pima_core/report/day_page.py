@@ -11,10 +11,11 @@ from pima_core.report.export import export_day
 from pima_core.report.findings import findings, replayed_cost
 from pima_core.report.intervals import Intervals
 from pima_core.report.layout import Layout
-from pima_core.report.page import counted, prepare_file, write_page
+from pima_core.report.page import prepare_file, write_page
 from pima_core.report.price_map import price_map
 from pima_core.report.price_terms import PriceTerms
 from pima_core.report.simulated import Simulated
+from pima_core.study.figures import counted
 from pima_core.study.runner import StudyRunner
 
 

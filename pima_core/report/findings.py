@@ -12,10 +12,11 @@ from pima_core.report.day import Day
 from pima_core.report.day_tables import mean_price
 from pima_core.report.intervals import PER_HOUR
 from pima_core.report.names import bus_name, whereabouts
-from pima_core.report.page import counted, dollars, number, percent
+from pima_core.report.page import dollars, number, percent
 from pima_core.report.simulated import Simulated
 from pima_core.settlement.books import imbalance
 from pima_core.settlement.records import Periods
+from pima_core.study.figures import counted
 
 _NOTICED_MWH = 0.05
 _IN_MARKET = ("in the day-ahead market", "in real time")

@@ -90,11 +90,6 @@ def percent(share: float | None, decimals: int = 1) -> str:
     return f"{share * 100:.{decimals}f} %"
 
 
-def counted(count: int, noun: str) -> str:
-    """Such as "1 hour" or "1,440 scenarios"."""
-    return f"{count:,} {noun}{'' if count == 1 else 'es' if noun.endswith(('s', 'ch')) else 's'}"
-
-
 def with_error(row: Mapping[str, Any], name: str, decimals: int = 0) -> str:
     """A stored mean, and its standard error if it has one."""
     mean, error = number(row[name], decimals), number(row[f"{name}_error"], decimals)

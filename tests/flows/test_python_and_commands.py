@@ -24,7 +24,9 @@ def assert_same_tables(found, folder, count):
     files = list(folder.iterdir())
     assert len(files) == count
     for file in files:
-        assert_frame_equal(found.table(file.stem), pl.read_parquet(file), check_exact=True)
+        # A summary's sums are taken over all the blocks at once, which can change their last bit.
+        rounding = {"rel_tol": 1e-12, "abs_tol": 1e-8, "check_exact": file.stem != "summary"}
+        assert_frame_equal(found.table(file.stem), pl.read_parquet(file), **rounding)
 
 
 def test_python_and_the_commands_give_the_same(connected, pima, tmp_path):

@@ -1,5 +1,7 @@
 """[[stores]] adds a battery to any data."""
 
+from datetime import timedelta
+
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -33,6 +35,18 @@ def test_an_added_store_is_the_same_as_one_in_the_case(tmp_path):
         assert_frame_equal(added.store.read(name, DAY), edited.store.read(name, DAY))
     mw = added.store.read("day_ahead_storage", DAY)["mw"]
     assert mw.min() < -1 and mw.max() > 1
+
+
+def test_a_store_may_be_added_after_the_day_before_was_stored(fresh, edited):
+    study, after = fresh(must_run=True), DAY + timedelta(days=1)
+    study.commit(DAY)
+    study.replay(DAY, [23])
+    study = edited(study, stores=[STORE | {"initial_mwh": 10}])
+    study.commit(after)
+    assert study.replay(after, [0]).outcome.certified == 12
+    first = study.store.read("interval_storage", after).row(0, named=True)
+    gained = -first["mw"] / 12 * (0.9 if first["mw"] < 0 else 1 / 0.9)
+    assert first["stored_mwh"] == pytest.approx(10 + gained)
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,8 @@ from pima_core.report.case_study.cases import WINDOW_H, six_cases
 from pima_core.report.case_study.drawing import picture
 from pima_core.report.case_study.trials import Design, Trial, run_trials
 from pima_core.report.layout import Layout
-from pima_core.report.page import counted, prepare_file, write_page
+from pima_core.report.page import prepare_file, write_page
+from pima_core.study.figures import counted
 from pima_core.study.runner import StudyRunner
 from pima_core.study.store.store import write_atomically
 
