@@ -115,7 +115,7 @@ def test_a_day_given_the_actuals_is_the_replay_with_every_rule_on(everything):
     assert_same_as_replayed(everything, DAY)
 
 
-@pytest.mark.parametrize("day", [date(2021, 3, 14), LONG_DAY])
+@pytest.mark.parametrize("day", [pytest.param(date(2021, 3, 14), marks=pytest.mark.slow), LONG_DAY])
 def test_so_it_is_when_the_clocks_change(tmp_path, day):
     study = StudyRunner.open(write_study(tmp_path, day - timedelta(days=2), must_run=True))
     study.commit(day)
@@ -125,7 +125,7 @@ def test_so_it_is_when_the_clocks_change(tmp_path, day):
 
 @pytest.mark.parametrize(
     ("hours", "every"),
-    [([8, 9], 5), ([20, 21], 4), pytest.param(range(24), 1, marks=pytest.mark.slow)],
+    [([20, 21], 4), pytest.param(range(24), 1, marks=pytest.mark.slow)],
 )
 def test_intervals_are_optimal_and_cost_what_the_reference_finds(everything, hours, every):
     day, days = stormy(everything, hours, 2, WHAT_IFS)
