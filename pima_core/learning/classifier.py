@@ -100,7 +100,10 @@ def _train(
 
     def loss(parameters: Any, batch: jax.Array) -> jax.Array:
         logits = nnx.merge(graph, parameters)(inputs[batch], to_features)
-        return (optax.sigmoid_binary_cross_entropy(logits, targets[batch]) @ weights).mean()
+        # Only the gradient is used. That of the cross-entropy is sigmoid − target, which is far
+        # cheaper to state than to derive from its logarithms.
+        slope = jax.lax.stop_gradient(jax.nn.sigmoid(logits) - targets[batch])
+        return ((slope * logits) @ weights).mean()
 
     decay = recipe.weight_decay * jnp.minimum(FEW_SAMPLES / count, 1.0)
     optimiser = optax.adamw(rate, b2=0.99, weight_decay=decay)

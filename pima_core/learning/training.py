@@ -19,6 +19,9 @@ RECIPES = {
     "certified": Recipe(width=64, epochs=250, learning_rate=1e-2, weight_decay=0.6),
     "paper": Recipe(width=30, epochs=1000, learning_rate=1e-3, weight_decay=0.0),
 }
+_MANY_OUTPUTS = 1000
+"""Past this, our recipe stops at a third of its epochs: the rest would save under a tenth of the
+pivots, and take most of a large grid's day ahead."""
 
 
 def fit(
@@ -46,15 +49,16 @@ def fit(
             samples.positions[taught][:, owner] >= threshold,
         )
         features: Matrix | None
+        recipe = RECIPES[method]
         if method == "paper":
             features = _paper_features(problem, columns, inputs, spread, load_flows)
             weights = _paper_weights(columns, samples, taught, owner, threshold)
         else:
             features = _row_features(Pool.of(problem, samples.active), inputs, spread)
             weights = np.ones(len(owner))
-        (first, bias), *rest = train_layers(
-            inputs, features, targets, weights, RECIPES[method], seed
-        )
+            if len(owner) > _MANY_OUTPUTS:
+                recipe = recipe._replace(epochs=recipe.epochs // 3)
+        (first, bias), *rest = train_layers(inputs, features, targets, weights, recipe, seed)
         layers = ((scale[:, None] * first).astype(np.float32), bias), *rest
 
     unknown = dict.fromkeys(ACCURACIES, float("nan"))
