@@ -98,17 +98,16 @@ def main() -> None:
         market = pima.Market(grid)
         model, batch = pima.train(market, scenarios(grid, SAMPLES, 0)), scenarios(grid, BATCH, 1)
         hour, ramped = ramped_scenarios(study, AT, BATCH)
-        hours_model = hour.stored_model(study.store).model
 
         with one_core():
             library = seconds(partial(market.clear, batch, model), 6) / BATCH
-            same = seconds(partial(hour.market.clear, ramped, hours_model), 4) / BATCH
+            same = seconds(partial(hour.market.clear, ramped), 4) / BATCH
             solving = one_more(partial(solve, study.folder, asked.in_process))
             drawing = one_more(partial(real_time, study, asked.in_process))
     rows = [
         ("`Market.clear` with a model", library, ""),
         ("`pima solve --summary-only`", solving, "1.5"),
-        ("`Market.clear` with the hour's model, under the same ramps", same, ""),
+        ("`Market.clear` under real time's ramps, with no model", same, ""),
         ("`pima real-time --draw` under ramps, storing included", drawing, "2"),
     ]
     print_table(
