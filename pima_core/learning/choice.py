@@ -45,7 +45,7 @@ def choose(problem: Problem, first: Scenarios, trained: Start | None = None) -> 
     """`trained` is a model's start. Its pool and basis serve whichever guess is chosen."""
     first, is_ramped = first.contiguous(), first.ramps is not None
     if len(first) < TRIAL:
-        return Choice("mean", None) if trained is None or is_ramped else Choice("network", trained)
+        return Choice("mean", None) if trained is None else Choice("network", trained)
     with one_blas_thread():
         trial, pivots, starts = first.rows(0, TRIAL), dict[GuessName, int](), {}
 
