@@ -7,6 +7,7 @@ from pytest import approx
 
 from pima_core.grid.system import Series
 from pima_core.study.days.drawing.drawn_days import DrawnDays
+from pima_core.study.days.drawing.past_errors import WIDENING
 from pima_core.study.runner import StudyRunner
 from tests.studies import DAY, LONG_DAY, write_study
 
@@ -85,7 +86,7 @@ def test_history_keeps_the_memory_the_ties_and_the_spread_of_daily_energy(tiny):
     assert correlation(errors[..., 0], errors[..., 1]) == approx(0.5, abs=0.1)
     assert correlation(errors[..., 0], errors[..., 2]) == approx(0.5, abs=0.1)
     wider = values.mean(axis=0).std(axis=0) / past.mean(axis=1).std(axis=0)
-    assert wider == approx([1.15] * 3, abs=0.17)
+    assert wider == approx([WIDENING] * 3, rel=0.15)
 
 
 def test_nothing_from_the_day_on_is_looked_at(tiny):
@@ -136,6 +137,16 @@ def test_a_calm_forecast_has_smaller_errors_and_the_sun_does_not_shine_at_night(
     values = drawn(with_past(inputs, hourly, actual)).values
     assert values[60, :, 0].std() < 0.5 * values[220, :, 0].std()
     assert not values[:72, :, 1].any() and values[72:, :, 1].all()
+
+
+def test_a_farm_that_errs_little_on_calm_days_is_drawn_so_on_a_calm_day(tiny):
+    inputs, rng = tiny(**HISTORY), np.random.default_rng(3)
+    is_calm = np.arange(61) % 2 == 0
+    angle = np.where(is_calm, 0.3, 0.8)[:, None] * np.ones(288)
+    missed = np.where(is_calm, 0.02, 0.1)[:, None] * rng.normal(size=(61, 288))
+    hourly, actual = (160 * np.sin(x).reshape(-1, 1) ** 2 for x in (angle[:, ::12], angle + missed))
+    values = drawn(with_past(inputs, hourly, actual, COLUMNS[:1])).values
+    assert np.arcsin(np.sqrt(values / 160)).std() == approx(0.02 * WIDENING, rel=0.15)
 
 
 def test_a_perfect_past_draws_the_forecast_and_what_ifs_are_left_alone(tiny):

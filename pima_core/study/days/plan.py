@@ -2,11 +2,9 @@
 
 import hashlib
 import math
-import os
 import time
 from dataclasses import dataclass
 from datetime import date
-from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -19,7 +17,7 @@ from pima_core.study.days.drawing.drawn_days import DrawnDays
 from pima_core.study.days.market_day import MarketDay
 from pima_core.study.errors import DamagedFile
 from pima_core.study.inputs.inputs import Inputs
-from pima_core.study.store.fingerprint import file_hash, fingerprint
+from pima_core.study.store.fingerprint import fingerprint, source_hashes
 from pima_core.study.store.steps import Step, file_name, is_whole
 from pima_core.study.store.store import Store
 from pima_core.study.summaries import SimulationSummary
@@ -90,9 +88,7 @@ class Plan:
                 ColumnMap.of(grid, given.columns)
             days, days_key = given, _content_hash(given)
             run = f"file-{days_key[:12]}"
-        hashes = dict(inputs.hashes)
-        if isinstance(source := request.scenarios, str | os.PathLike) and Path(source).is_file():
-            hashes[Path(source).name] = file_hash(Path(source))
+        hashes = inputs.hashes | source_hashes(request.scenarios)
         key, seconds = f"{market_day.key}-{days_key}", time.perf_counter() - started
         return cls(request, market_day, days, run, key, hashes, tuple(warnings), seconds)
 

@@ -25,7 +25,7 @@ DRAWN_KINDS = ("available", "zone", "load")
 LEAST_KNOWN = 0.9
 """A past day needs data in this share of its intervals. Its last known error fills a gap."""
 
-# Chosen on RTS-GMLC's tuning days (benchmarks/calibration.py), by the score and the coverage.
+# Chosen by score and coverage, on days of RTS-GMLC that benchmarks/calibration.py does not report.
 HALF_LIFE_DAYS = 40.0
 """Errors change with the season, so a day this much older is chosen half as often."""
 LIKE_WIND = 0.7
@@ -33,7 +33,7 @@ LIKE_WIND = 0.7
 SMOOTHING_H = (1.0, 2.0)
 SLOPE_PRIOR = 0.2
 """The standard deviation of the slopes of `_fit` before any day is seen."""
-WIDENING = 1.15
+WIDENING = 1.3
 """A new day strays further than the fitted ones did, as the weather's regimes come and go."""
 
 
@@ -91,6 +91,9 @@ class PastErrors:
             )
             basis = _closest_basis(told, seen, source)
             expected[:, column], residuals[column] = _fit(*basis, seen, chances)
+            if name in farms:
+                residuals[column] *= _rescaling(told, residuals[column])[:, None]
+                residuals[column] -= chances @ residuals[column]
             # The slopes and the smoothing act on the whole day, but nights must stay dark.
             dark = ~seen.any(axis=0) & np.repeat(told[-1] == 0, PER_HOUR)
             expected[dark, column] = residuals[column][:, dark] = 0.0
@@ -226,6 +229,22 @@ def _fit(past: Matrix, today: Vector, seen: Matrix, chances: Vector) -> tuple[Ve
         expected, residuals = expected + slope * now, residuals - slope * unusual
     # A new day strays from the mean of n others by √((n + 1) / (n − 1)) times as much as they do.
     return expected, residuals * (WIDENING * np.sqrt((days + 1) / max(days - 1, 1)))
+
+
+def _rescaling(angles: Matrix, residuals: NDArray[np.float32]) -> Vector:
+    """Per past day, the size of error that today's forecast calls for, over that which its own did.
+
+    Even on the angular scale, a farm errs least on days that are calm, or windy, throughout. So
+    the logarithm of a day's error is regressed on its forecast's mean of sin(2 · angle).
+    """
+    size = np.sqrt(np.square(residuals).mean(axis=1, dtype=np.float64))
+    if not size.all():
+        return np.ones(len(size))
+    midway = np.sin(2 * angles).mean(axis=1)
+    unusual = midway[:-1] - midway[:-1].mean()
+    # Ridge regression, with a prior of ±2 on the slope.
+    slope = unusual @ np.log(size) / (unusual @ unusual + np.log(size).var() / 4 + 1e-12)
+    return np.asarray(np.exp(np.clip(slope, 0, 3) * (midway[-1] - midway[:-1])))
 
 
 def _level_and_shape(values: Matrix) -> tuple[Matrix, Matrix]:
