@@ -8,10 +8,10 @@ from pathlib import Path
 import pytest
 
 from pima_core.results.summaries import Spread
+from pima_core.study import summary_lines
 from pima_core.study.runner import StudyRunner
 from pima_core.study.summaries import SamplingSummary, TrainingSummary
 from pima_core.study.summary_lines import commitment_lines, outcome_lines, replay_lines
-from pima_flows import summary_lines
 
 DAY = date(2025, 7, 1)
 CASE = """\

@@ -3,6 +3,7 @@
 import statistics
 from datetime import UTC, date, datetime, timedelta
 from types import SimpleNamespace
+from zoneinfo import ZoneInfo
 
 import polars as pl
 import pytest
@@ -27,6 +28,8 @@ BAD_FILES = {
 @pytest.fixture(scope="module")
 def served(tmp_path_factory):
     """A study that nobody has committed, with files that came before the server did."""
+    # These tests name "today" and "tomorrow", so they must not run across the study's midnight.
+    until(lambda: f"{datetime.now(ZoneInfo('America/New_York')):%H:%M}" < "23:56", "midnight")
     # A sixth field gives seconds, which spares the test up to a minute.
     settings = {
         "day_ahead_cron": "* * * * * */20",

@@ -151,7 +151,7 @@ def _has_surplus(violations: Sequence[str]) -> bool:
 
 
 def _lacks_its_surplus(step: Step[CommitmentSummary]) -> bool:
-    """Stores of format 1 did not say where a surplus is, without which the books cannot balance."""
+    """The first release did not store where a surplus is, and the books need that."""
     summary = step.recorded()
     if summary is None or not _has_surplus(summary.violations):
         return False

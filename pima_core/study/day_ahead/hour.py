@@ -97,7 +97,7 @@ class Hour:
         """The fingerprint of all that decides the hour's samples."""
         recipe = drawing.recipe(self.inputs, self.start)
         count = self.inputs.settings.sampling.samples
-        # Fast starts that are forecast to be out stay out of the key, as they did in format 1.
+        # Fast starts that are forecast to be out stay out of the key, which old stores lack.
         return fingerprint(self.start, self._offered(0.0), self.inputs.rules, recipe, count)
 
     def model_key(self, method: str) -> str:

@@ -88,7 +88,7 @@ class MarketDay:
 
     @property
     def rules(self) -> tuple[object, ...]:
-        """All but the hours that decides its answers, as format 1's keys have it."""
+        """All but the hours that decides its answers, in the order of the first release's keys."""
         inputs = self.inputs
         return (
             self.before,

@@ -17,7 +17,7 @@ from pima_core.study.clock import INTERVAL
 from pima_core.study.days.engine import cleared_intervals
 from pima_core.study.days.market_day import INTERVALS, MarketDay
 from pima_core.study.inputs.inputs import Inputs
-from pima_core.study.real_time.corrections import is_touched, keeping_format_1
+from pima_core.study.real_time.corrections import is_touched, keeping_first_release
 from pima_core.study.real_time.linking import INTERVAL_H
 from pima_core.study.real_time.tables import Record, interval_tables
 from pima_core.study.store.fingerprint import fingerprint
@@ -111,9 +111,9 @@ def _step(
 def _as_stored(
     step: Step[ReplaySummary], day: MarketDay, columns: tuple[str, ...], values: Matrix, known: Mask
 ) -> Step[ReplaySummary]:
-    """Under format 1's key, where a replay stored with that still stands."""
+    """Under the first release's key, where a replay stored with that still stands."""
 
-    def format_1_key() -> str | None:
+    def first_release_key() -> str | None:
         filled = np.split(_as_a_day(day, columns, values, known).values[:, 0], len(day.hours))
         ramped, hours = day.inputs.settings.real_time.ramps, []
         for hour, rows, is_known in zip(
@@ -127,7 +127,7 @@ def _as_stored(
             hours.append((hour.start, hour.grid, hour.on, actuals))
         return fingerprint(hours, *day.rules)
 
-    return keeping_format_1(step, format_1_key)
+    return keeping_first_release(step, first_release_key)
 
 
 def _cleared(

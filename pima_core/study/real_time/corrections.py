@@ -1,6 +1,6 @@
-"""Which results stored under format 1 are to be worked out again, and which still stand.
+"""Which results that the first release stored are to be worked out again, and which still stand.
 
-Format 1 took a unit's minimum from the forecast's derate, charged no-load costs to a unit that was
+It took a unit's minimum from the forecast's derate, charged no-load costs to a unit that was
 unavailable, measured curtailment from a ramp's limit, and could call an interval infeasible with
 no proof. A stored result keeps its key unless one of those can have touched it.
 """
@@ -23,7 +23,7 @@ Summary = TypeVar("Summary", ReplaySummary, RunSummary)
 
 
 def is_touched(hour: Hour, columns: Sequence[str], values: Matrix, ramped: bool) -> bool:
-    """Whether format 1's rules for a unit's limits and state can give these scenarios otherwise."""
+    """Whether its rules for a unit's limits and state can give these scenarios otherwise."""
     grid, mapping = hour.grid, ColumnMap.of(hour.grid, columns)
     generators, given = grid.generators, mapping.available_column >= 0
     least, most = generators.max_mw.copy(), generators.max_mw.copy()
@@ -39,8 +39,8 @@ def is_touched(hour: Hour, columns: Sequence[str], values: Matrix, ramped: bool)
     return bool(((underrated | off | held | inferred) & grid.live_generators).any())
 
 
-def keeping_format_1(step: Step[Summary], old_key: Callable[[], str | None]) -> Step[Summary]:
-    """The step under the key that format 1 stored it with, if every answer of that was certified.
+def keeping_first_release(step: Step[Summary], old_key: Callable[[], str | None]) -> Step[Summary]:
+    """The step under the key that it was stored with, if every answer of that was certified.
 
     `old_key` gives None for a step that was touched. A replay's key went on to name its models,
     which no longer play a part.

@@ -30,7 +30,7 @@ from pima_core.study.real_time.before import (
     links_intervals,
     no_ramp_warning,
 )
-from pima_core.study.real_time.corrections import is_touched, keeping_format_1
+from pima_core.study.real_time.corrections import is_touched, keeping_first_release
 from pima_core.study.store.fingerprint import fingerprint, source_hashes
 from pima_core.study.store.steps import Step, logged
 from pima_core.study.store.store import Store
@@ -115,14 +115,14 @@ def prepare_run(inputs: Inputs, store: Store, request: Request) -> Run:
     key = fingerprint(market, *parts_of_key, inputs.system.grid.hubs)
     step = run_step(inputs, store, at, run_id, key)
 
-    def format_1_key() -> str | None:
+    def first_release_key() -> str | None:
         newer = hour.grid.hubs or hour.start_curves_mw is not None
         if newer or is_touched(hour, scenarios.columns, scenarios.values, ramped):
             return None
         ramp_rates = inputs.system.units.ramp_mw_per_min
         return fingerprint(fingerprint(hour.grid, inputs.rules, ramp_rates), *parts_of_key)
 
-    step = keeping_format_1(step, format_1_key)
+    step = keeping_first_release(step, first_release_key)
     run = Run(run_id, at, request.method, len(scenarios), 0, True, step.key, "", logged(warnings))
     if not (request.export or request.keep) and step.finished():
         return run
