@@ -1,7 +1,8 @@
 """Keeps BLAS to one thread while scenarios are cleared.
 
 Its threads would make `threads=1` untrue, let the last digits depend on the machine's cores, and
-gain nothing on matrices this small.
+gain nothing on matrices this small. Woken for one product, they spin on while the kernel runs, and
+can halve its speed: so the setting covers whole runs, and not the clearing alone.
 """
 
 import threading

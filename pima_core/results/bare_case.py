@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
+from pima_core.blas import one_blas_thread
 from pima_core.clearing.buffer import Outputs
 from pima_core.clearing.result import Result
 from pima_core.formats.scenarios import read_scenario_batches
@@ -30,6 +31,7 @@ FEWEST_SAMPLES = 20
 _COUNTS = ("shedding", "infeasible", "unsolved", "overloaded", "with_surplus")
 
 
+@one_blas_thread()
 def solve_case(
     grid: Grid,
     rules: Rules,

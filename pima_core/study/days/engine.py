@@ -7,6 +7,7 @@ is one such scenario.
 from collections.abc import Callable, Collection, Iterator
 from typing import NamedTuple
 
+from pima_core.blas import one_blas_thread
 from pima_core.clearing.buffer import Outputs
 from pima_core.clearing.result import Result
 from pima_core.clearing.succession import Succession
@@ -50,6 +51,7 @@ def cleared_intervals(
             yield Interval(number, hour, result, before)
 
 
+@one_blas_thread()
 def simulate_days(
     day: MarketDay,
     days: ScenarioDays,
@@ -59,7 +61,7 @@ def simulate_days(
     """Every interval is certified whole, and then reduced. A column that `days` lack keeps its
     forecast. The scenarios named in `detail` keep every price and output."""
     detailed = [k for k, name in enumerate(days.names) if name in detail]
-    tally = Tally(day, days.names, detailed)
-    for interval in cleared_intervals(day, days, Outputs(bool(detailed), digest=True), progress):
+    tally, outputs = Tally(day, days.names, detailed), Outputs(bool(detailed), digest=True)
+    for interval in cleared_intervals(day, days, outputs, progress):
         tally.add(interval.number, interval.result, interval.after.stored_mwh)
     return tally.outcomes()

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from pima_core.arrays import Mask, Matrix
+from pima_core.blas import one_blas_thread
 from pima_core.clearing.buffer import Outputs
 from pima_core.errors import InputError
 from pima_core.grid.scenarios import ColumnMap, ScenarioDays, Scenarios
@@ -130,6 +131,7 @@ def _as_stored(
     return keeping_first_release(step, first_release_key)
 
 
+@one_blas_thread()
 def _cleared(
     day: MarketDay, actuals: ScenarioDays, progress: Callable[[str], None]
 ) -> tuple[pl.DataFrame, dict[str, pl.DataFrame]]:

@@ -15,6 +15,7 @@ import polars as pl
 from pydantic import BaseModel
 
 from pima_core.arrays import Matrix
+from pima_core.blas import one_blas_thread
 from pima_core.clearing.buffer import Outputs
 from pima_core.clearing.result import Result
 from pima_core.clearing.stream import Stream
@@ -82,6 +83,7 @@ def _prepared(inputs: Inputs, store: Store, run: Run) -> _Prepared:
     return _Prepared(plan, hour, linking, interval, choice)
 
 
+@one_blas_thread()
 def clear_part(
     inputs: Inputs, store: Store, run: Run, part: int, keep: Callable[[Result], None] | None = None
 ) -> None:
@@ -120,6 +122,7 @@ def clear_part(
     write_atomically(folder / f"part-{part}.json", report.model_dump_json().encode())
 
 
+@one_blas_thread()
 def finish_run(inputs: Inputs, store: Store, run: Run, out: Path | None) -> RunSummary:
     """Stores the run's summary and risk, and writes its tables of results to `out`."""
     step = run_step(inputs, store, run.at, run.id, run.key)
