@@ -10,6 +10,7 @@ unit's ramp window already worked out. `--everything` adds reserves, stores, los
 """
 
 import argparse
+import logging
 import subprocess
 import sys
 import tempfile
@@ -161,6 +162,7 @@ def main() -> None:
     parser.add_argument("--study", type=Path)
     parser.add_argument("--date", type=date.fromisoformat)
     given = parser.parse_args()
+    logging.disable(logging.WARNING)
     with tempfile.TemporaryDirectory() as temporary:
         folder = given.folder or Path(temporary)
         if given.memory:

@@ -14,13 +14,15 @@ from pima_core.clearing.problem.problem import Problem
 from pima_core.clearing.result import Finding, Result
 from pima_core.clearing.solver.active_set import ActiveSet
 from pima_core.clearing.solver.pool import Pool
-from pima_core.clearing.solver.search import STAGES, Search
+from pima_core.clearing.solver.search import Search
 from pima_core.clearing.solver.start import Start
 from pima_core.clearing.topologies import Topologies
 from pima_core.grid.scenarios import Scenarios
 
 UNKNOWN = -1
 """In place of a position: the kernel then takes the basis's."""
+_SCOUTS = (16,)
+"""In a new period these go first, and find what its pool lacks before the many are cleared."""
 _GRACE = 2
 """A label leaves the pool once it has stood idle in every scenario for this many periods."""
 
@@ -65,12 +67,14 @@ class Succession:
 
     def _fill(self, buffer: ResultBuffer, which: Indices | slice) -> None:
         problem, scenarios = buffer.problem, buffer.scenarios
-        is_new, stages = problem not in self._starts, STAGES if self._resting is None else ()
+        is_new = problem not in self._starts
         start = self._first_start(problem, scenarios, which) if is_new else self._starts[problem]
         places = self._places(start.pool)
         guess = self._positions[which][:, places]
         search = Search(buffer, lambda rows: guess[rows[0] : rows[-1] + 1])
-        self._starts[problem] = start = start.grown_to(search.clear(start.solver, stages))
+        self._starts[problem] = start = start.grown_to(
+            search.clear(start.solver, _SCOUTS if is_new else ())
+        )
         self._places(start.pool)
         for found in buffer.findings:
             self._remember(found, which)
