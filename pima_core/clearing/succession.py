@@ -25,6 +25,9 @@ _SCOUTS = (16,)
 """In a new period these go first, and find what its pool lacks before the many are cleared."""
 _GRACE = 2
 """A label leaves the pool once it has stood idle in every scenario for this many periods."""
+_FEW = 16
+_STAYING_FOR_FEW = Family.BALANCE, Family.UNIT, Family.LIMIT
+"""For so few scenarios, as in a replay, growing a pool again costs more than its size ever does."""
 
 
 class Succession:
@@ -141,7 +144,8 @@ class Succession:
         resting[units] = np.maximum(first[places], 0) // 2 * 2
         idle = ActiveSet(self._labels, first, resting).idle_positions(problem, self._labels)
         leaves = agreed & (first == idle) & (self._idle_periods >= _GRACE - 1)
-        leaves[members(self._labels, Family.BALANCE)[0]] = False
+        staying = _STAYING_FOR_FEW if self._count < _FEW else (Family.BALANCE,)
+        leaves &= ~np.isin(split(self._labels)[0], staying)
         self._idle_periods, self._resting = self._idle_periods + 1, resting
         self._keep(np.flatnonzero(~leaves))
 
