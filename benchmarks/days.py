@@ -36,6 +36,8 @@ from pima_core.study.days.plan import DaysRequest, Plan
 from pima_core.study.runner import StudyRunner
 
 PEER_DAYS = 2
+MOST_FOR_DAQP = 1500
+"""Variables. It is a dense solver, and on Texas-7k its settings take many minutes to try."""
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,8 @@ def time_warm_peers(study: StudyRunner, request: DaysRequest) -> dict[str, Timin
     intervals = cleared_intervals(plan.market_day, plan.days.rows(0, PEER_DAYS), Outputs())
     results = [interval.result for interval in intervals]
     reduced = Reduced.of([(r, np.array([day])) for day in range(PEER_DAYS) for r in results])
-    return {name: quickest(settings(reduced), reduced.cost, 1.5) for name, settings in WARM.items()}
+    names = [name for name in WARM if name != "DAQP" or len(reduced.curvature) <= MOST_FOR_DAQP]
+    return {name: quickest(WARM[name](reduced), reduced.cost, 1.5) for name in names}
 
 
 def measure(
