@@ -35,8 +35,12 @@ def tables(trained):
 
 
 def test_polars_and_duckdb_read_every_table_as_the_manual_describes_it(tables):
-    manual = (Path(__file__).parents[2] / "docs" / "stored-tables.md").read_text(encoding="utf-8")
-    described = set(re.findall(r"`(\w+)`", manual))
+    docs = Path(__file__).parents[2] / "docs"
+    manual, analysis = (
+        (docs / f"{page}.md").read_text("utf-8") for page in ("stored-tables", "analysis")
+    )
+    risk = analysis.split("## Risk of one interval")[1].split("\n## ")[0]
+    described = set(re.findall(r"`(\w+)`", manual + risk))
     assert PROMISED.keys() <= tables.keys() <= described
     for name, folder in tables.items():
         rows = pl.scan_parquet(folder).collect()
