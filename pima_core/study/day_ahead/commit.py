@@ -53,10 +53,6 @@ class DayCommitment:
     stores: StorePlan | None = None
     """None if the day was committed without the study's stores."""
 
-    def on_at(self, hour: datetime) -> Mask:
-        """Which units are on in one of its hours."""
-        return np.asarray(self.on[self.hours.index(hour)])
-
 
 @dataclass(frozen=True, eq=False)
 class _Task:
